@@ -1,0 +1,4 @@
+//! The inside of the `custsync` binary.
+//!
+//! This library is internal. It exists so that the tests and benchmarks can reach the sandbox and
+//! the engine, and none of it is a stable interface.
