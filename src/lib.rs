@@ -2,3 +2,10 @@
 //!
 //! This library is internal. It exists so that the tests and benchmarks can reach the sandbox and
 //! the engine, and none of it is a stable interface.
+
+#[doc(hidden)]
+pub mod config;
+#[doc(hidden)]
+pub mod model;
+#[doc(hidden)]
+pub mod provider;

@@ -1,0 +1,62 @@
+//! What a kind of provider can do. The planner and engine ask this, never which vendor it is.
+
+use super::Field;
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Capabilities {
+    /// The fields its records have.
+    pub fields: &'static [Field],
+    /// The fields its API can update. A difference in any other is a manual change.
+    pub writable: &'static [Field],
+    pub creation: Creation,
+    pub delivery: Delivery,
+    /// Whether a target may set `plan`, `send_email`, `is_rental` and `expires_in`.
+    pub grant_options: bool,
+    /// Whether the vendor itself keeps a repeated create or grant from making a second one.
+    pub deduplicates: bool,
+    /// Whether one customer can be found by email without reading everyone.
+    pub searchable: bool,
+    /// Whether a poll can ask for only what changed.
+    pub incremental: bool,
+    pub holdings: HoldingSource,
+    /// Each holding state the vendor is known to report. Any other is unknown.
+    pub states: &'static [(&'static str, Meaning)],
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Creation {
+    Unsupported,
+    EmailOptional,
+    NeedsEmail,
+    /// A record can only be made together with its first product.
+    NeedsEmailAndItem,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Delivery {
+    ReadOnly,
+    /// Adding a holding would bill the customer, so it is never done.
+    WouldCharge,
+    /// A revoke is a manual change.
+    GrantOnly,
+    GrantAndRevoke,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum HoldingSource {
+    /// A full listing has them all.
+    Listed,
+    /// A listing has only those of the items asked for.
+    PerItem,
+    /// They cannot be listed; each is read by an id from `track` or a webhook.
+    Tracked,
+}
+
+/// What a state means unless `active_states` says otherwise.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Meaning {
+    Active,
+    Ended,
+    /// Ended by a person's decision (blocked, refunded), so it is not simply granted again.
+    Barred,
+}

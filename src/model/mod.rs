@@ -1,0 +1,27 @@
+//! The words of the job, with no I/O: records, holdings, customers, changes and conflicts.
+
+mod capabilities;
+mod change;
+mod conflict;
+mod email;
+mod holding;
+mod ids;
+mod policy;
+mod profile;
+mod record;
+mod target;
+pub mod text;
+
+pub use capabilities::{Capabilities, Creation, Delivery, HoldingSource, Meaning};
+pub(crate) use change::word_enum;
+pub use change::{Action, ChangeState, GuardClass, Hold, Write};
+pub use conflict::{Conflict, ConflictKind};
+pub use email::EmailKey;
+pub use holding::{HoldingData, HoldingState, Standing};
+pub use ids::{ChangeId, CustomerId, HoldingId, ItemId, ProviderId, RecordId};
+pub use policy::{CreateMode, FieldRule, GuardLimits, Product, ProviderPolicy, RevokeMode, Wins};
+pub use profile::{Address, Field, PostalAddress, Profile, Value};
+pub use record::{Presence, RecordData};
+pub use target::{AccessPlan, ItemSet, Period, Target};
+
+pub type Time = chrono::DateTime<chrono::Utc>;

@@ -1,0 +1,57 @@
+//! The operator's choices, as the config states them and the planner reads them.
+//!
+//! `P` names a provider: by its name in the config, and by its stored id in the planner.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::{ItemSet, Target, word_enum};
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Product<P> {
+    pub from: BTreeMap<P, ItemSet>,
+    pub to: Vec<(P, Target)>,
+    pub grace: Duration,
+    pub revoke: RevokeMode,
+    #[serde(skip)]
+    pub renamed_from: Option<String>,
+}
+
+word_enum!(RevokeMode {
+    /// What we granted or adopted.
+    Lapsed,
+    Granted,
+    /// Gifts too.
+    All,
+    Never,
+});
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct FieldRule<P> {
+    pub from: Vec<P>,
+    pub to: Vec<P>,
+    pub wins: Wins,
+}
+
+word_enum!(Wins { First, Latest });
+
+word_enum!(CreateMode { Entitled, All, Never });
+
+/// The keys of a provider that decide what is planned.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct ProviderPolicy {
+    pub create: CreateMode,
+    /// The configured states, or else the vendor's defaults.
+    pub active_states: BTreeSet<String>,
+    /// What a record is made with, where a create needs an item and none is earned.
+    pub default_product: Option<Target>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct GuardLimits {
+    pub count: u64,
+    pub percent: f64,
+    pub max_creates: Option<u64>,
+}

@@ -1,0 +1,77 @@
+//! Making other people's text safe to store, compare and print.
+
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
+/// The longest field that is stored, in bytes. Real names and addresses stay under 300.
+pub const MAX_FIELD_BYTES: usize = 2_000;
+/// The longest vendor id, in bytes. Ids are index keys, which Postgres caps near 2,700 bytes.
+pub const MAX_ID_BYTES: usize = 400;
+
+/// Trims a vendor's text and drops NULs, which Postgres cannot store. Blank text is no value.
+pub fn clean(text: &str) -> Option<String> {
+    let text =
+        if text.contains('\0') { Cow::Owned(text.replace('\0', "")) } else { Cow::Borrowed(text) };
+    let text =
+        text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
+    (!text.is_empty()).then(|| text.to_owned())
+}
+
+/// The form in which two spellings of a text compare equal: composed, with single spaces.
+pub fn squeeze(text: &str) -> String {
+    let spaced = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    if spaced.is_ascii() { spaced } else { spaced.nfc().collect() }
+}
+
+/// Composed and lower-cased. Done here because Postgres's `lower()` depends on its locale.
+pub fn fold(text: &str) -> String {
+    if text.is_ascii() { text.to_ascii_lowercase() } else { text.to_lowercase().nfc().collect() }
+}
+
+/// Escapes whatever a terminal would act on: control characters and direction overrides.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let acts =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(acts) {
+        return Cow::Borrowed(text);
+    }
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if acts(c) {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    Cow::Owned(shown)
+}
+
+/// A vendor's message as it may be logged: printable, and without email addresses.
+pub fn loggable(text: &str) -> String {
+    let words = text
+        .split(' ')
+        .map(|word| if word.contains('@') || word.contains("%40") { "<email>" } else { word });
+    printable(&words.collect::<Vec<_>>().join(" ")).into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cleaning_drops_nuls_and_outer_blanks() {
+        assert_eq!(clean("\u{a0} A\0nn \u{feff}").as_deref(), Some("Ann"));
+        assert_eq!(clean(" \0 "), None);
+    }
+
+    #[test]
+    fn terminal_controls_are_shown_not_run() {
+        assert_eq!(printable("a\x1b[2J\u{202e}b\n"), "a\\u{1b}[2J\\u{202e}b\\n");
+    }
+
+    #[test]
+    fn logs_lose_addresses() {
+        assert_eq!(loggable("422: ann@example.test is taken"), "422: <email> is taken");
+    }
+}

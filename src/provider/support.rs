@@ -1,0 +1,129 @@
+//! Calls that answer a person's questions and play no part in a sync.
+
+use async_trait::async_trait;
+use serde::Serialize;
+
+use super::{Error, Result};
+use crate::model::{HoldingId, ItemId, RecordData, RecordId};
+
+/// Each call defaults to a refusal, so an adapter writes only those its vendor has.
+#[async_trait]
+pub trait Support: Send + Sync {
+    /// What can be mapped. `None` where the vendor has no call that lists it.
+    async fn catalogue(&self, _detail: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
+        Ok(None)
+    }
+
+    /// What the vendor shows of one record right now. A part that fails is a section with a `gap`.
+    async fn live(
+        &self,
+        _record: &RecordId,
+        _known: &[HoldingId],
+        _reveal_keys: bool,
+    ) -> Vec<Section> {
+        Vec::new()
+    }
+
+    /// The vendor's own search. An unknown key is refused with the list of those it takes.
+    async fn search(&self, _terms: &[(String, String)], _limit: usize) -> Result<Vec<RecordData>> {
+        Err(unsupported("search"))
+    }
+
+    /// Sent at most once.
+    async fn send_statement(&self, _record: &RecordId, _statement: &Statement) -> Result<()> {
+        Err(unsupported("statements"))
+    }
+
+    async fn watchlist(&self, _record: &RecordId) -> Result<Vec<Video>> {
+        Err(unsupported("watchlist"))
+    }
+
+    async fn edit_watchlist(
+        &self,
+        _record: &RecordId,
+        _edit: WatchlistEdit,
+        _video: &str,
+    ) -> Result<()> {
+        Err(unsupported("watchlist"))
+    }
+
+    async fn reset_activation(&self, _key: &str) -> Result<()> {
+        Err(unsupported("activations"))
+    }
+
+    /// Succeeds if the record is gone already.
+    async fn delete_record(&self, _record: &RecordId) -> Result<()> {
+        Err(unsupported("way to delete a customer"))
+    }
+
+    /// The single actions above that this vendor has.
+    fn extras(&self) -> &'static [Extra] {
+        &[]
+    }
+}
+
+fn unsupported(what: &str) -> Error {
+    Error::Refused(format!("this kind of provider has no {what}"))
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Extra {
+    Statement,
+    Watchlist,
+    ResetActivation,
+    DeleteRecord,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CatalogueDetail {
+    /// Enough to check a mapping, in as few requests as can be.
+    Ids,
+    Prices,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct CatalogueItem {
+    pub id: ItemId,
+    pub name: Option<String>,
+    pub prices: Vec<Price>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Price {
+    /// Upper-case ISO 4217.
+    pub currency: String,
+    /// A decimal in major units, such as `9.50`.
+    pub amount: String,
+    /// What it buys: `month`, `3 months`, `purchase`, `rental`.
+    pub per: Option<String>,
+}
+
+/// A titled table of live facts, such as `Balance` or `Licences`.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Section {
+    pub title: String,
+    pub columns: Vec<&'static str>,
+    pub rows: Vec<Vec<String>>,
+    /// Why the vendor could not say.
+    pub gap: Option<String>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Statement {
+    pub to: Vec<String>,
+    pub bcc: Vec<String>,
+    pub subject: Option<String>,
+    pub message: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Video {
+    pub id: String,
+    pub title: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WatchlistEdit {
+    Add,
+    Remove,
+}
