@@ -9,3 +9,6 @@ pub mod config;
 pub mod model;
 #[doc(hidden)]
 pub mod provider;
+
+#[doc(hidden)]
+pub mod sandbox;
