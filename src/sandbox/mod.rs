@@ -20,12 +20,14 @@
 //! | [`Invoiced`] | `gold`, `gold-yearly`, `silver`, `extra` | `subscribe`, `cancel`, `finish`, `pause` |
 //! | [`DevMate`] | licence types 12 and 36 | `issue`, `block`, `refund`, `expire` |
 //! | [`BePaid`] | `pln_01`, `pln_02` | `subscribe`, `set_state`, `set_active_to`, `cancel` |
+//! | [`Stripe`] | `price_gold`, `price_gold_yearly`, `price_silver` | `subscribe`, `set_status`, `cancel` |
 //!
 //! - Every vendor has `add_customer`, `set_email`, `set_name`, `edit_customer`, `delete_customer`,
 //!   `customer`, `customers`, `find`, `holds` and, for bulk, `seed`. These act as the vendor's
 //!   dashboard would, are not logged, and panic on an id that does not exist.
 //! - [`Sandbox`] has what they share: the request log, rate limits, latency, quirks, echoes, the
 //!   wrong account and faults ([`Rule`], [`Fault`]).
+//! - VHX takes 5 creates a second and Stripe 25 requests, until `lift_rate_limits`.
 //! - Each vendor's `Quirks` has a switch for each point that its documentation leaves open.
 //! - The `*webhook` methods build a [`Webhook`], to alter, keep or `send`. Add `webhook_toml()` to
 //!   the provider's table to have it accepted. Nothing is sent unasked.
@@ -35,6 +37,9 @@ pub mod bepaid;
 mod common;
 pub mod devmate;
 pub mod invoiced;
+pub mod stripe;
+#[cfg(test)]
+mod tests;
 pub mod vhx;
 
 pub use bepaid::BePaid;
@@ -44,4 +49,5 @@ pub use common::{
 };
 pub use devmate::DevMate;
 pub use invoiced::Invoiced;
+pub use stripe::Stripe;
 pub use vhx::Vhx;

@@ -27,6 +27,8 @@ pub use request::Request;
 pub use sample::{
     DAY, SECRET_MARK, is_email, now, same_email, seeded_email, seeded_name, seeded_time, split_name,
 };
+#[cfg(test)]
+pub use state::State;
 pub use table::{Ids, Key, Row, Source, Table, key};
 pub use vendor::Vendor;
 pub use webhook::{Webhook, WebhookError, hmac_sha256};

@@ -19,7 +19,7 @@ pub struct Request {
 }
 
 impl Request {
-    pub(super) fn new(at: Instant, head: Parts, body: &[u8]) -> Self {
+    pub(in crate::sandbox) fn new(at: Instant, head: Parts, body: &[u8]) -> Self {
         let query = head.uri.query().unwrap_or_default().as_bytes();
         Self {
             at,

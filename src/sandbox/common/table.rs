@@ -76,6 +76,10 @@ impl<R: Row> Table<R> {
         self.slots.get(self.slot(id)?)?.as_deref()
     }
 
+    pub fn was_removed(&self, id: u64) -> bool {
+        matches!(self.slot(id).and_then(|slot| self.slots.get(slot)), Some(None))
+    }
+
     #[track_caller]
     pub fn row(&self, id: u64) -> &R {
         self.get(id).expect("the sandbox holds a row with this id")
