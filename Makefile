@@ -1,0 +1,16 @@
+.PHONY: demo test lint postgres
+
+# A sync between simulated vendors, on a throw-away database.
+demo: postgres
+	cargo run --locked -- demo
+
+test: postgres
+	cargo test --locked
+
+lint:
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+
+# Installs the Postgres server's programs if they are missing.
+postgres:
+	@scripts/ensure-postgres.sh
