@@ -9,6 +9,9 @@ pub mod config;
 pub mod model;
 #[doc(hidden)]
 pub mod provider;
+#[doc(hidden)]
+pub mod store;
+mod textfile;
 
 #[doc(hidden)]
 pub mod sandbox;

@@ -1,11 +1,30 @@
 //! The config file, read and checked.
 
+mod environment;
+mod error;
+mod fields;
+mod init;
+mod names;
+mod node;
+mod products;
+mod providers;
+pub(crate) mod reader;
+mod secret;
+mod sections;
+mod syntax;
+
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use secrecy::SecretString;
+
+pub use environment::Environment;
+pub use error::ConfigError;
+pub(crate) use error::nearest;
+pub use init::init;
+use reader::{Entry, Source};
 
 use crate::model::{Field, FieldRule, GuardLimits, Product, ProviderPolicy};
 use crate::provider::Settings;
@@ -46,4 +65,37 @@ pub struct ProviderConfig {
     pub renamed_from: Option<String>,
     /// Confirms that this name now points at another kind or host: the old one, as the refusal gives it.
     pub moved_from: Option<String>,
+}
+
+/// The config to use: the flag's, else `CUSTSYNC_CONFIG`, else `./custsync.toml`.
+pub fn locate(flag: Option<PathBuf>) -> PathBuf {
+    let variable = || std::env::var_os("CUSTSYNC_CONFIG").filter(|path| !path.is_empty());
+    flag.or_else(|| variable().map(PathBuf::from)).unwrap_or_else(|| "custsync.toml".into())
+}
+
+impl Config {
+    /// Reads the file, the process's overrides and every secret, and checks them all.
+    pub fn load(path: &Path) -> Result<Self, ConfigError> {
+        Self::load_with(path, &Environment::of_process())
+    }
+
+    pub fn load_with(path: &Path, environment: &Environment) -> Result<Self, ConfigError> {
+        let mut tree = syntax::read(path).map_err(|problem| ConfigError::new(path, "", problem))?;
+        environment.override_keys(path, &mut tree)?;
+        let root = Entry::root(Source { path, environment }, tree);
+        let sections =
+            ["database", "server", "guard", "history", "providers", "products", "fields"];
+        let root = root.table()?.allow(&sections)?;
+        let providers = providers::read(&root.section("providers")?)?;
+        Ok(Self {
+            path: path.to_owned(),
+            products: products::read(&root.section("products")?, &providers)?,
+            fields: fields::read(root.section("fields")?, &providers)?,
+            providers,
+            server: sections::server(root.section("server")?)?,
+            guard: sections::guard(root.section("guard")?)?,
+            keep_history: sections::keep_history(root.section("history")?)?,
+            database: sections::database(root.section("database")?)?,
+        })
+    }
 }

@@ -3,6 +3,7 @@
 //! Adapters translate and declare what they can do. They never compare with what is stored.
 
 mod call;
+mod configure;
 mod error;
 mod reading;
 mod settings;
