@@ -2,17 +2,31 @@
 //!
 //! Adapters translate and declare what they can do. They never compare with what is stored.
 
+mod backoff;
+mod bepaid;
 mod call;
+mod common;
 mod configure;
+mod connect;
+mod devmate;
 mod error;
+mod http;
+mod invoiced;
+pub mod limits;
+mod pacer;
 mod reading;
 mod settings;
+mod stripe;
 pub mod support;
+mod vhx;
 mod webhook;
+mod wire;
 
 use async_trait::async_trait;
 
+pub use self::backoff::Backoff;
 pub use call::{Lane, Observer, SharedBudget, Ticket, Urgency, Wiring};
+pub use connect::connect;
 pub use error::{Error, Result};
 pub use reading::{Listed, Reading, Scope, Search, Sink, Subject, Unreadable};
 pub use settings::*;

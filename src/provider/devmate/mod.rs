@@ -1,0 +1,91 @@
+//! DevMate. A holding is a licence, with the id `<customer>/<licence>`, since a licence can be read
+//! only through its customer. Its activation key is a secret, and is never part of a reading.
+
+mod read;
+mod support;
+mod wire;
+mod write;
+
+use async_trait::async_trait;
+
+use super::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
+use super::support::Support;
+use super::{
+    Error, KeySettings, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Ticket,
+    Urgency, Wiring,
+};
+use crate::model::Write;
+
+static DIALECT: Dialect = Dialect {
+    headers: &[],
+    error_keys: &["errors"],
+    bare_errors: BareErrors::Empty,
+    missing: &[404],
+    missing_is_ambiguous: false,
+    witness: &["v2", "customers"],
+    retry_header: None,
+};
+
+pub struct DevMate {
+    client: Client,
+}
+
+impl DevMate {
+    pub fn new(settings: &KeySettings, wiring: Wiring) -> Result<Self> {
+        let auth = Auth::Scheme("Token", &settings.api_key);
+        Ok(Self { client: Client::new(&settings.http, &DIALECT, auth, None, wiring)? })
+    }
+}
+
+#[async_trait]
+impl Provider for DevMate {
+    async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
+        self.list_all(&scope.items, sink).await?;
+        Ok(Listed { full: true, ..Listed::default() })
+    }
+
+    async fn read(&self, subject: &Subject, urgency: Urgency) -> Result<Option<Reading>> {
+        let ask = urgency.into();
+        match subject {
+            Subject::Profile(id) => Ok(self
+                .customer(id, ask)
+                .await?
+                .map(|customer| Reading::of_record(customer.record))),
+            Subject::Record { id, .. } => self.read_record(id, ask).await,
+            Subject::Holding(id) => self.read_holding(id, ask).await,
+        }
+    }
+
+    async fn find(&self, search: &Search, urgency: Urgency) -> Result<Reading> {
+        self.find_by_email(search, urgency.into()).await
+    }
+
+    async fn write(&self, write: &Write, ticket: &Ticket) -> Result<Reading> {
+        match write {
+            Write::Create { profile, .. } => {
+                self.create(profile, ticket).await.map(Reading::of_record)
+            }
+            Write::Update { record, value } => {
+                self.update(record, value, ticket).await.map(Reading::of_record)
+            }
+            Write::Grant { record, target } => {
+                self.issue(record, &target.item, ticket).await.map(Reading::of_holding)
+            }
+            Write::Revoke { .. } => Err(Error::Refused(
+                "DevMate's API cannot revoke a licence; block it in the dashboard".into(),
+            )),
+        }
+    }
+
+    async fn probe(&self) -> Result<()> {
+        let request = Request::get(&["v2", "customers"]).param("limit", 1);
+        let is_list = |reply: &_| (wire::PAGING.open)(reply).map(drop);
+        // An account with no customers may answer 404.
+        self.client.lookup(&request, Ask::once(Urgency::Fresh), is_list).await?;
+        Ok(())
+    }
+
+    fn support(&self) -> &dyn Support {
+        self
+    }
+}

@@ -1,0 +1,203 @@
+use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
+
+use chrono::Utc;
+use tokio::time::Instant;
+use url::Url;
+
+use super::failure::Cause;
+use super::pause::Pause;
+use super::retry::Retries;
+use super::scrub::Scrubber;
+use super::{Ask, Auth, Dialect, Failure, Reply, Request, transport};
+use crate::model::Time;
+use crate::provider::pacer::Pacer;
+use crate::provider::wire::Garbled;
+use crate::provider::{self, HttpSettings, Observer, Ticket, Urgency, Wiring};
+
+pub struct Client {
+    pub(super) http: reqwest::Client,
+    pub(super) base: Url,
+    pub(super) dialect: &'static Dialect,
+    pub(super) timeout: Duration,
+    pub(super) retry_for: Duration,
+    pub(super) scrubber: Scrubber,
+    pub(super) observer: Option<Arc<dyn Observer>>,
+    pacer: Pacer,
+    create_pacer: Pacer,
+    pause: Mutex<Pause>,
+    /// How many seconds our clock is ahead of the vendor's, by its last `Date` header.
+    lead: AtomicI64,
+}
+
+impl Client {
+    pub fn new(
+        settings: &HttpSettings,
+        dialect: &'static Dialect,
+        auth: Auth<'_>,
+        create_rate: Option<NonZeroU32>,
+        wiring: Wiring,
+    ) -> provider::Result<Self> {
+        let observer = wiring.observer.clone();
+        let pacer = Pacer::new(settings.rate, wiring);
+        let create_pacer = pacer.for_creates(create_rate.unwrap_or(settings.rate));
+        Ok(Self {
+            http: transport::build(
+                settings,
+                dialect,
+                &auth,
+                [pacer.clone(), create_pacer.clone()],
+            )?,
+            base: settings.base_url.clone(),
+            dialect,
+            timeout: settings.timeout,
+            retry_for: settings.retry_for,
+            scrubber: Scrubber::new([auth.secret(), &auth.credentials().1]),
+            observer,
+            pacer,
+            create_pacer,
+            pause: Mutex::new(Pause::new()),
+            lead: AtomicI64::new(0),
+        })
+    }
+
+    /// The absolute form of a path, for a vendor that names things by URL.
+    pub fn href(&self, collection: &str, id: &str) -> String {
+        format!("{}/{collection}/{id}", self.base.as_str().trim_end_matches('/'))
+    }
+
+    /// Our `time` in Unix seconds, moved back if the vendor's clock is behind ours.
+    pub fn vendor_seconds(&self, time: Time) -> i64 {
+        time.timestamp() - self.lead.load(Relaxed).max(0)
+    }
+
+    pub async fn get<T>(
+        &self,
+        request: &Request,
+        ask: Ask,
+        decode: impl Fn(&Reply) -> Result<T, Garbled>,
+    ) -> Result<T, Failure> {
+        let mut retries = Retries::new(self, ask);
+        loop {
+            match self.attempt(request, ask.urgency, None, &decode).await {
+                Ok(value) => return Ok(value),
+                Err(failure) => retries.wait(failure).await?,
+            }
+        }
+    }
+
+    /// A read by id. `None` is the vendor's own word that there is no such thing.
+    pub async fn lookup<T>(
+        &self,
+        request: &Request,
+        ask: Ask,
+        decode: impl Fn(&Reply) -> Result<T, Garbled>,
+    ) -> Result<Option<T>, Failure> {
+        match self.get(request, ask, decode).await {
+            Ok(value) => Ok(Some(value)),
+            Err(failure) => self.confirm_missing(failure, ask).await.map(|_| None),
+        }
+    }
+
+    /// `Ok` if the failure is a "not found" that can be believed.
+    pub(super) async fn confirm_missing(
+        &self,
+        failure: Failure,
+        ask: Ask,
+    ) -> Result<Failure, Failure> {
+        match failure.cause {
+            Cause::Missing { certain: true } => Ok(failure),
+            Cause::Missing { certain: false } => {
+                let is_json = |reply: &Reply| {
+                    Ok(serde_json::from_str::<serde::de::IgnoredAny>(&reply.body).map(drop)?)
+                };
+                self.get(&Request::get(self.dialect.witness), ask, is_json).await.map(|()| failure)
+            }
+            _ => Err(failure),
+        }
+    }
+
+    /// Sends a write, once. One without a ticket is a person's own action.
+    pub async fn send<T>(
+        &self,
+        request: &Request,
+        ticket: Option<&Ticket>,
+        decode: impl Fn(&Reply) -> Result<T, Garbled>,
+    ) -> Result<T, Failure> {
+        let urgency = ticket.map_or(Urgency::Fresh, |ticket| ticket.urgency);
+        self.attempt(request, urgency, ticket, &decode).await
+    }
+
+    async fn attempt<T>(
+        &self,
+        request: &Request,
+        urgency: Urgency,
+        ticket: Option<&Ticket>,
+        decode: &impl Fn(&Reply) -> Result<T, Garbled>,
+    ) -> Result<T, Failure> {
+        let mut exchange = self.open(request, urgency, ticket).await?;
+        exchange.read_body().await?;
+        decode(exchange.reply()).map_err(|garbled| exchange.garbled(garbled))
+    }
+
+    /// Waits for the request's turn. It must be sent as soon as this returns.
+    pub(super) async fn take_turn(
+        &self,
+        request: &Request,
+        urgency: Urgency,
+        ticket: Option<&Ticket>,
+    ) -> Result<Instant, (Cause, String)> {
+        let unpaused = || match self.paused_for() {
+            Some(left) => {
+                let seconds = left.as_secs_f32().ceil();
+                Err((
+                    Cause::Throttled,
+                    format!("not sent: the vendor asked for a pause, which has {seconds}s left"),
+                ))
+            }
+            None => Ok(()),
+        };
+        unpaused()?;
+        let pacer = if request.is_create { &self.create_pacer } else { &self.pacer };
+        pacer
+            .acquire(urgency)
+            .await
+            .map_err(|error| (Cause::Unsent, format!("not sent: {error}")))?;
+        unpaused()?;
+        if ticket.is_some_and(|ticket| !(ticket.may_send)()) {
+            return Err((Cause::Throttled, "not sent: this process may no longer write".into()));
+        }
+        Ok(Instant::now())
+    }
+
+    /// Learns from a reply's head what it says of the vendor's clock and patience.
+    pub(super) fn heed(&self, reply: &Reply) {
+        let date = reply.header("date").and_then(|date| httpdate::parse_http_date(date).ok());
+        if let Some(date) = date {
+            self.lead.store((Utc::now() - Time::from(date)).num_seconds(), Relaxed);
+        }
+        if reply.is_success() {
+            return self.pause().note_success();
+        }
+        let asked = reply.header("retry-after");
+        let asked = asked.and_then(|value| {
+            super::pause::retry_after(value, date.unwrap_or_else(SystemTime::now))
+        });
+        if reply.status == 429 || reply.status == 503 && asked.is_some() {
+            let added = self.pause().extend(asked);
+            if let Some(observer) = &self.observer {
+                observer.throttled(added);
+            }
+        }
+    }
+
+    pub(super) fn paused_for(&self) -> Option<Duration> {
+        self.pause().remaining()
+    }
+
+    fn pause(&self) -> MutexGuard<'_, Pause> {
+        self.pause.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

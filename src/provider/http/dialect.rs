@@ -1,0 +1,58 @@
+//! The ways in which vendors differ below the level of their calls.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use secrecy::{ExposeSecret, SecretString};
+
+pub struct Dialect {
+    /// Sent with every request.
+    pub headers: &'static [(&'static str, &'static str)],
+    /// A JSON error is the vendor's own if it has one of these keys.
+    pub error_keys: &'static [&'static str],
+    pub bare_errors: BareErrors,
+    /// The statuses with which a read says that there is no such thing.
+    pub missing: &'static [u16],
+    /// Whether those statuses might also mean a refused key, and so always need a `witness`.
+    pub missing_is_ambiguous: bool,
+    /// The path of a read that must succeed for a doubtful "not found" to be believed.
+    pub witness: &'static [&'static str],
+    /// A header in which the vendor says whether another attempt can help.
+    pub retry_header: Option<&'static str>,
+}
+
+/// Which errors that are not JSON may still be the vendor's own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BareErrors {
+    Never,
+    PlainText,
+    Empty,
+}
+
+pub enum Auth<'a> {
+    /// Basic, with the key as the user and no password.
+    KeyAsUser(&'a SecretString),
+    Basic {
+        user: &'a str,
+        password: &'a SecretString,
+    },
+    Scheme(&'static str, &'a SecretString),
+}
+
+impl Auth<'_> {
+    pub fn secret(&self) -> &str {
+        let (Self::KeyAsUser(secret)
+        | Self::Basic { password: secret, .. }
+        | Self::Scheme(_, secret)) = self;
+        secret.expose_secret()
+    }
+
+    /// The two halves of the `Authorization` header.
+    pub fn credentials(&self) -> (&'static str, String) {
+        let secret = self.secret();
+        match self {
+            Self::KeyAsUser(_) => ("Basic", STANDARD.encode(format!("{secret}:"))),
+            Self::Basic { user, .. } => ("Basic", STANDARD.encode(format!("{user}:{secret}"))),
+            Self::Scheme(scheme, _) => (scheme, secret.to_owned()),
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! One attempt at one request, from its turn to the end of its body.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::time::{Instant, timeout};
+
+use super::failure::{Cause, judge};
+use super::transport::root_cause;
+use super::{Client, Failure, Reply, Request, reply};
+use crate::provider::limits::MAX_REPLY_BYTES;
+use crate::provider::wire::{Garbled, Nesting};
+use crate::provider::{Ticket, Urgency};
+
+/// How much of an error's body is read.
+const ERROR_BYTES: usize = 64 << 10;
+
+/// A request whose reply has begun. Dropping it reports the attempt.
+pub(super) struct Exchange<'a> {
+    client: &'a Client,
+    request: &'a Request,
+    response: reqwest::Response,
+    reply: Reply,
+    sent_at: Instant,
+    /// What is left of the time-out. It runs only while we wait for the vendor.
+    patience: Duration,
+}
+
+impl Client {
+    /// Sends the request in its turn, and returns once a successful reply has begun.
+    pub(super) async fn open<'a>(
+        &'a self,
+        request: &'a Request,
+        urgency: Urgency,
+        ticket: Option<&Ticket>,
+    ) -> Result<Exchange<'a>, Failure> {
+        let fail = |cause, what: &str| request.failure(cause, what);
+        let outgoing = self.prepare(request);
+        let outgoing = outgoing.ok_or_else(|| fail(Cause::Refused, "that cannot be an id"))?;
+        let turn = self.take_turn(request, urgency, ticket).await;
+        let sent_at = turn.map_err(|(cause, what)| fail(cause, &what))?;
+        let response = match timeout(self.timeout, self.http.execute(outgoing)).await {
+            Ok(Ok(response)) => Ok(response),
+            Ok(Err(error)) if error.is_connect() => {
+                Err(fail(Cause::Unsent, &format!("cannot connect: {}", root_cause(error))))
+            }
+            Ok(Err(error)) => Err(fail(Cause::Lost, &format!("no reply: {}", root_cause(error)))),
+            Err(_) => Err(fail(Cause::Lost, &self.timed_out())),
+        };
+        let mut response = response.inspect_err(|_| self.report(request, None, sent_at))?;
+        let reply = Reply {
+            status: response.status().as_u16(),
+            headers: std::mem::take(response.headers_mut()),
+            body: String::new(),
+        };
+        self.heed(&reply);
+        let patience = self.timeout.saturating_sub(sent_at.elapsed());
+        let exchange = Exchange { client: self, request, response, reply, sent_at, patience };
+        if exchange.reply.is_success() { Ok(exchange) } else { Err(exchange.refusal().await) }
+    }
+
+    fn prepare(&self, request: &Request) -> Option<reqwest::Request> {
+        let mut outgoing = self.http.request(request.method.clone(), request.url(&self.base)?);
+        for (name, value) in &request.headers {
+            outgoing = outgoing.header(*name, value);
+        }
+        match &request.body {
+            Some(body) => outgoing.body(body.clone()),
+            // Some servers refuse a write that does not state its length.
+            None if request.is_write() => outgoing.header("content-length", 0),
+            None => outgoing,
+        }
+        .build()
+        .ok()
+    }
+
+    fn timed_out(&self) -> String {
+        format!("timed out after {}", humantime::format_duration(self.timeout))
+    }
+
+    fn report(&self, request: &Request, status: Option<u16>, sent_at: Instant) {
+        let took = sent_at.elapsed();
+        tracing::debug!(%request, status, ?took, "request");
+        if let Some(observer) = &self.observer {
+            observer.request(status, took);
+        }
+    }
+}
+
+impl Request {
+    fn is_write(&self) -> bool {
+        !self.method.is_safe()
+    }
+
+    pub(super) fn failure(&self, cause: Cause, what: &str) -> Failure {
+        let (is_write, message) = (self.is_write(), format!("{self}: {what}"));
+        Failure { cause, is_write, advice: None, status: None, reason: None, message }
+    }
+}
+
+impl Exchange<'_> {
+    pub fn reply(&self) -> &Reply {
+        &self.reply
+    }
+
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>, Failure> {
+        let since = Instant::now();
+        let chunk = timeout(self.patience, self.response.chunk()).await;
+        self.patience = self.patience.saturating_sub(since.elapsed());
+        match chunk {
+            Ok(Ok(chunk)) => Ok(chunk),
+            Ok(Err(error)) => {
+                Err(self
+                    .failure(Cause::Lost, &format!("the body broke off: {}", root_cause(error))))
+            }
+            Err(_) => Err(self.failure(Cause::Lost, &self.client.timed_out())),
+        }
+    }
+
+    /// Starts the time-out again, for a body that is too long to have just one.
+    pub fn renew_patience(&mut self) {
+        self.patience = self.client.timeout;
+    }
+
+    pub async fn read_body(&mut self) -> Result<(), Failure> {
+        let mut body = Vec::new();
+        while let Some(chunk) = self.chunk().await? {
+            if body.len() + chunk.len() > MAX_REPLY_BYTES {
+                let what = format!("the body is over the limit of {} MiB", MAX_REPLY_BYTES >> 20);
+                return Err(self.failure(Cause::Oversized, &what));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        self.reply.body = reply::text(body);
+        if self.reply.is_markup() {
+            return Err(self.failure(Cause::Garbled, "the body is not JSON"));
+        }
+        let scanned = Nesting::default().scan(self.reply.body.as_bytes(), drop);
+        scanned.map_err(|what| self.failure(Cause::Oversized, &what))
+    }
+
+    async fn refusal(mut self) -> Failure {
+        let mut body = Vec::new();
+        // The status stands even if the body does not come whole, unless it needs the body.
+        let is_whole = loop {
+            match self.chunk().await {
+                Ok(Some(chunk)) if body.len() <= ERROR_BYTES => body.extend_from_slice(&chunk),
+                ended => break matches!(ended, Ok(None)),
+            }
+        };
+        // Part of a body may end in part of a secret, which the scrubber would not know.
+        self.reply.body = if is_whole { reply::text(body) } else { String::new() };
+        let dialect = self.client.dialect;
+        let (cause, words) = match judge(&self.reply, dialect, self.request.is_write()) {
+            (Cause::Missing { .. }, _) if !is_whole => (Cause::Lost, None),
+            judged => judged,
+        };
+        let reason = words.map(|words| self.scrub(&words));
+        let what = match (self.reply.status, &reason) {
+            (300..400, _) => "redirects are not followed; check base_url",
+            (_, Some(reason)) => reason,
+            (404, None) if cause == Cause::Astray => "this is not the vendor's API; check base_url",
+            (_, None) => self.response.status().canonical_reason().unwrap_or("no reason given"),
+        };
+        let failure = self.failure(cause, what);
+        let advice = dialect.retry_header.and_then(|name| self.reply.header(name)?.parse().ok());
+        Failure { reason, advice, ..failure }
+    }
+
+    pub fn garbled(&self, garbled: Garbled) -> Failure {
+        match garbled {
+            Garbled::Reply(what) => self.failure(Cause::Garbled, &what),
+            Garbled::Record(what) => self.failure(Cause::Unreadable, &what),
+        }
+    }
+
+    pub fn failure(&self, cause: Cause, what: &str) -> Failure {
+        let (status, content_type) = (self.reply.status, self.scrub(self.reply.content_type()));
+        let what = format!("{status} ({content_type}): {what}");
+        Failure { status: Some(status), ..self.request.failure(cause, &what) }
+    }
+
+    fn scrub(&self, text: &str) -> String {
+        self.client.scrubber.scrub(text, self.request.secret.as_deref())
+    }
+}
+
+impl Drop for Exchange<'_> {
+    fn drop(&mut self) {
+        self.client.report(self.request, Some(self.reply.status), self.sent_at);
+    }
+}

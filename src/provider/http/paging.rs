@@ -1,0 +1,252 @@
+//! Reads a list page by page, in order.
+//!
+//! Each page's request is made from the first. A `next` link only says that there is more.
+
+use std::collections::HashSet;
+
+use url::Url;
+
+use super::failure::Cause;
+use super::{Ask, Client, Failure, Reply, Request};
+use crate::provider::limits::{MAX_PAGES, MAX_REPEATED_PAGES};
+use crate::provider::wire::{Decode, Garbled, Rows};
+use crate::provider::{self, Error, Reading, Sink};
+
+/// How one vendor pages its lists.
+pub struct Paging {
+    /// The number of rows that `place` asks for. The vendor may give fewer.
+    pub size: usize,
+    /// Adds the parameters that ask for the page after this position.
+    pub place: fn(Request, usize, &Position) -> Request,
+    pub open: for<'r> fn(&'r Reply) -> Result<Envelope<'r>, Garbled>,
+}
+
+/// How far a list has been read.
+#[derive(Default)]
+pub struct Position {
+    pub pages: usize,
+    pub rows: usize,
+    pub last_id: Option<String>,
+}
+
+pub struct Envelope<'r> {
+    /// A JSON array.
+    pub rows: &'r str,
+    pub total: Option<u64>,
+    pub more: More,
+}
+
+pub enum More {
+    Yes,
+    At(String),
+    No,
+    /// To be judged from the total, or else by asking for another page.
+    Untold,
+}
+
+/// Notices a list that will never end.
+#[derive(Default)]
+pub(super) struct Progress {
+    seen: HashSet<u64>,
+    pages: usize,
+    repeats: usize,
+}
+
+impl Progress {
+    /// Returns whether the page has been seen before.
+    pub fn note(&mut self, fingerprint: u64) -> Result<bool, String> {
+        self.pages += 1;
+        self.repeats = if self.seen.insert(fingerprint) { 0 } else { self.repeats + 1 };
+        if self.repeats >= MAX_REPEATED_PAGES {
+            Err(format!(
+                "the list does not end: {MAX_REPEATED_PAGES} pages in a row repeated earlier ones"
+            ))
+        } else if self.pages > MAX_PAGES {
+            Err(format!("the list is over the limit of {MAX_PAGES} pages"))
+        } else {
+            Ok(self.repeats > 0)
+        }
+    }
+}
+
+pub struct Pager<'c, T> {
+    client: &'c Client,
+    paging: &'static Paging,
+    request: Request,
+    ask: Ask,
+    decode: Decode<T>,
+    position: Position,
+    progress: Progress,
+    longest_page: usize,
+    total: Option<u64>,
+    shrank: bool,
+    finished: bool,
+    may_be_missing: bool,
+    missing: Option<Failure>,
+}
+
+impl Client {
+    pub fn pages<T>(
+        &self,
+        paging: &'static Paging,
+        request: Request,
+        ask: Ask,
+        decode: Decode<T>,
+    ) -> Pager<'_, T> {
+        Pager {
+            client: self,
+            paging,
+            request,
+            ask,
+            decode,
+            position: Position::default(),
+            progress: Progress::default(),
+            longest_page: 0,
+            total: None,
+            shrank: false,
+            finished: false,
+            may_be_missing: false,
+            missing: None,
+        }
+    }
+}
+
+impl<T> Pager<'_, T> {
+    /// Lets the vendor's "not found" end the list. [`Self::missing`] then has it.
+    pub fn or_missing(self) -> Self {
+        Self { may_be_missing: true, ..self }
+    }
+
+    pub fn missing(&self) -> Option<&Failure> {
+        self.missing.as_ref()
+    }
+
+    pub fn total(&self) -> Option<u64> {
+        self.total
+    }
+
+    /// Whether rows left the list between two pages, which may have made it skip others.
+    pub fn shrank(&self) -> bool {
+        self.shrank
+    }
+
+    pub async fn next(&mut self) -> Result<Option<Rows<T>>, Failure> {
+        if self.finished {
+            return Ok(None);
+        }
+        let (paging, decode) = (self.paging, self.decode);
+        let request = (paging.place)(self.request.clone(), paging.size, &self.position);
+        let read = |reply: &Reply| {
+            let Envelope { rows, total, more } = (paging.open)(reply)?;
+            Ok((decode(rows)?, total, more))
+        };
+        let (rows, total, more) = match self.client.get(&request, self.ask, read).await {
+            Ok(page) => page,
+            Err(failure) if self.may_be_missing => {
+                self.missing = Some(self.client.confirm_missing(failure, self.ask).await?);
+                self.finished = true;
+                return Ok(None);
+            }
+            Err(failure) => return Err(failure),
+        };
+        self.advance(&rows, total, more)
+            .map_err(|what| request.failure(Cause::Oversized, &what))?;
+        Ok(Some(rows))
+    }
+
+    fn advance(&mut self, rows: &Rows<T>, total: Option<u64>, more: More) -> Result<(), String> {
+        let (is_repeat, count) = (self.progress.note(rows.fingerprint)?, rows.count());
+        self.position.pages += 1;
+        self.position.rows += count;
+        self.position.last_id = rows.last_id.clone().or(self.position.last_id.take());
+        self.shrank |= total.is_some() && total < self.total;
+        self.total = total;
+        self.longest_page = self.longest_page.max(count);
+        self.finished = match (more, total) {
+            (More::At(link), _) if !is_at(&self.client.base, &link) => {
+                return Err("the next page is at another host, and is not followed".into());
+            }
+            (More::Yes | More::At(_), _) => false,
+            (More::No, _) => true,
+            (More::Untold, Some(total)) => count == 0 || self.position.rows as u64 >= total,
+            // A list that is not paged at all gives every page the same, odd number of rows.
+            (More::Untold, None) => {
+                count == 0 || count < self.longest_page || is_repeat && count != self.paging.size
+            }
+        };
+        Ok(())
+    }
+
+    /// Sends every page to the sink, which stores one while the next is fetched.
+    pub async fn pour(
+        &mut self,
+        sink: &dyn Sink,
+        reading: impl Fn(Vec<T>) -> Reading,
+    ) -> provider::Result<()> {
+        loop {
+            let asked_at = sink.now();
+            let Some(Rows { good, unreadable, .. }) = self.next().await? else { return Ok(()) };
+            self.announce(sink);
+            sink.page(asked_at, Reading { unreadable, ..reading(good) }).await?;
+        }
+    }
+
+    /// Tells the sink the list's size, if its first page has just been read.
+    pub fn announce(&self, sink: &dyn Sink) {
+        if let (1, Some(total)) = (self.position.pages, self.total) {
+            sink.expect(total);
+        }
+    }
+
+    /// The rows that are `wanted`. A row that cannot be read might be one of them, so it is an error.
+    pub async fn select(&mut self, wanted: impl Fn(&T) -> bool) -> provider::Result<Vec<T>> {
+        let mut selected = Vec::new();
+        while let Some(Rows { good, mut unreadable, .. }) = self.next().await? {
+            if let Some(row) = unreadable.pop() {
+                return Err(Error::Unreadable(row.reason));
+            }
+            selected.extend(good.into_iter().filter(&wanted));
+        }
+        Ok(selected)
+    }
+
+    /// Up to `limit` of the readable rows that are `wanted`.
+    pub async fn skim(
+        &mut self,
+        limit: usize,
+        wanted: impl Fn(&T) -> bool,
+    ) -> Result<Vec<T>, Failure> {
+        let mut found = Vec::new();
+        while found.len() < limit
+            && let Some(rows) = self.next().await?
+        {
+            found.extend(rows.good.into_iter().filter(&wanted));
+        }
+        found.truncate(limit);
+        Ok(found)
+    }
+}
+
+/// The scheme may differ, since a server behind a TLS proxy often writes `http` in its links.
+fn is_at(base: &Url, link: &str) -> bool {
+    base.join(link).is_ok_and(|link| link.host() == base.host() && link.port() == base.port())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cycle_of_pages_is_noticed_but_one_repeat_is_not() {
+        let mut progress = Progress::default();
+        assert!([1, 1, 2, 3, 1, 2].into_iter().all(|page| progress.note(page).is_ok()));
+        assert!(progress.note(3).unwrap_err().contains("does not end"));
+    }
+
+    #[test]
+    fn a_list_of_ever_new_pages_stops_at_the_limit() {
+        let mut progress = Progress { pages: MAX_PAGES - 1, ..Progress::default() };
+        assert_eq!(progress.note(1), Ok(false));
+        assert!(progress.note(2).unwrap_err().contains("1000000 pages"));
+    }
+}

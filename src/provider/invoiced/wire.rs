@@ -1,0 +1,183 @@
+//! Invoiced's JSON, in both its old and its current edition.
+
+use serde::Deserialize;
+
+use crate::model::{
+    HoldingData, HoldingId, HoldingState, ItemId, PostalAddress, Profile, RecordData, RecordId,
+};
+use crate::provider::http::{Envelope, More, Paging, Reply};
+use crate::provider::wire::{self, Flaw, Garbled, Row, Rows, Scalar};
+use crate::provider::{Cue, CueKind};
+
+pub static PAGING: Paging = Paging {
+    size: 100,
+    place: |request, size, position| {
+        request.param("per_page", size).param("page", position.pages + 1)
+    },
+    open,
+};
+
+fn open(reply: &Reply) -> Result<Envelope<'_>, Garbled> {
+    let more = match (link(reply, "next"), link(reply, "self")) {
+        (Some(next), Some(this)) if next != this => More::At(next.to_owned()),
+        (None, Some(_)) => More::No,
+        // The last page may link to itself, and some lists have no links at all.
+        _ => More::Untold,
+    };
+    let total = reply.header("x-total-count").and_then(|total| total.trim().parse().ok());
+    Ok(Envelope { rows: &reply.body, total, more })
+}
+
+fn link<'r>(reply: &'r Reply, relation: &str) -> Option<&'r str> {
+    let headers = reply.headers.get_all("link").into_iter().filter_map(|links| links.to_str().ok());
+    headers.flat_map(|links| links.split('<')).find_map(|link| {
+        let (url, params) = link.split_once('>')?;
+        let mut relations = params.split(';').filter_map(|param| param.trim().strip_prefix("rel="));
+        relations.any(|given| given.trim_matches(['"', ',', ' ']) == relation).then_some(url)
+    })
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Customer<'a> {
+    #[serde(borrow)]
+    id: Scalar<'a>,
+    name: Scalar<'a>,
+    email: Scalar<'a>,
+    #[serde(rename = "type")]
+    kind: Scalar<'a>,
+    phone: Scalar<'a>,
+    address1: Scalar<'a>,
+    address2: Scalar<'a>,
+    city: Scalar<'a>,
+    state: Scalar<'a>,
+    postal_code: Scalar<'a>,
+    country: Scalar<'a>,
+    created_at: Scalar<'a>,
+    metadata: Scalar<'a>,
+}
+
+impl<'a> Row<'a> for Customer<'a> {
+    type Out = RecordData;
+    const NOUN: &'static str = "customer";
+
+    fn id(&self) -> Scalar<'a> {
+        self.id
+    }
+
+    fn translate(self, id: String) -> Result<RecordData, Flaw> {
+        let email = self.email.text("email")?;
+        // A name is required, so a customer without one is created under their email.
+        let name = self.name.text("name")?.filter(|name| Some(name) != email.as_ref());
+        let address = PostalAddress {
+            line1: self.address1.text("address1")?,
+            line2: self.address2.text("address2")?,
+            city: self.city.text("city")?,
+            state: self.state.text("state")?,
+            postal_code: self.postal_code.text("postal_code")?,
+            country: self.country.text("country")?,
+        };
+        let is_company = self.kind.json() == Some(r#""company""#);
+        wire::checked_record(RecordData {
+            id: RecordId(id),
+            profile: Profile {
+                company: if is_company { name.clone() } else { None },
+                name,
+                email,
+                phone: self.phone.text("phone")?,
+                address: address.into_address(),
+                ip: None,
+            },
+            created_at: self.created_at.time("created_at").unwrap_or_default(),
+            marker: wire::marker(self.metadata),
+        })
+    }
+}
+
+pub fn customers(json: &str) -> Result<Rows<RecordData>, Garbled> {
+    wire::rows::<Customer>(json)
+}
+
+pub fn customer(reply: &Reply, id: Option<&RecordId>) -> Result<RecordData, Garbled> {
+    wire::one::<Customer>(&reply.body, id.map(RecordId::as_str))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Subscription<'a> {
+    #[serde(borrow)]
+    id: Scalar<'a>,
+    customer: Scalar<'a>,
+    plan: Scalar<'a>,
+    status: Scalar<'a>,
+    paused: Scalar<'a>,
+    addons: Scalar<'a>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Addon<'a> {
+    #[serde(borrow)]
+    plan: Scalar<'a>,
+    catalog_item: Scalar<'a>,
+}
+
+impl<'a> Row<'a> for Subscription<'a> {
+    type Out = HoldingData;
+    const NOUN: &'static str = "subscription";
+
+    fn id(&self) -> Scalar<'a> {
+        self.id
+    }
+
+    fn translate(self, id: String) -> Result<HoldingData, Flaw> {
+        let mut items = vec![ItemId(self.plan.id("plan")?)];
+        for addon in self.addons.objects::<Addon>("add-ons")?.into_iter().flatten() {
+            let item =
+                addon.plan.optional_id("add-on")?.or(addon.catalog_item.optional_id("add-on")?);
+            items.extend(item.map(ItemId).filter(|item| !items.contains(item)));
+        }
+        let status = self.status.id("status")?;
+        let is_paused = self.paused.flag("paused")? && !matches!(&*status, "canceled" | "finished");
+        wire::checked_holding(HoldingData {
+            id: HoldingId(id),
+            record: RecordId(self.customer.id("customer")?),
+            items,
+            state: if is_paused { HoldingState::new("paused") } else { HoldingState::new(status) },
+            // Renewals can run late, so a period that has ended is no lapse.
+            until: None,
+            renews_at: None,
+        })
+    }
+}
+
+pub fn subscriptions(json: &str) -> Result<Rows<HoldingData>, Garbled> {
+    wire::rows::<Subscription>(json)
+}
+
+pub fn subscription(reply: &Reply, id: &HoldingId) -> Result<HoldingData, Garbled> {
+    wire::one::<Subscription>(&reply.body, Some(id.as_str()))
+}
+
+pub fn cues(body: &str) -> Vec<Cue> {
+    #[derive(Deserialize)]
+    struct Event<'a> {
+        #[serde(rename = "type")]
+        kind: String,
+        #[serde(borrow)]
+        data: Data<'a>,
+    }
+    #[derive(Deserialize)]
+    struct Data<'a> {
+        #[serde(borrow)]
+        object: Scalar<'a>,
+    }
+    let Ok(Event { kind, data }) = wire::object(body) else { return Vec::new() };
+    match kind.split_once('.') {
+        Some(("customer", "created" | "updated" | "deleted" | "merged")) => {
+            Cue::about(CueKind::Profile, data.object)
+        }
+        Some(("subscription", _)) => Cue::about(CueKind::Holding, data.object),
+        _ => Vec::new(),
+    }
+}

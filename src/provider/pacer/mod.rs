@@ -1,0 +1,91 @@
+//! Keeps one provider's requests under its rate, and decides whose turn is next.
+//!
+//! One task for each lane hands out permits. It sleeps on its queue, so an idle provider costs
+//! nothing, and it picks a waiter only once a slot is open, so a fresh request takes the very next.
+
+mod gate;
+mod queue;
+#[cfg(test)]
+mod tests;
+
+use std::num::NonZeroU32;
+use std::sync::{Arc, OnceLock};
+
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
+
+use super::{Error, Lane, Result, Urgency, Wiring};
+use gate::{Gate, Lateness};
+use queue::{Queue, Waiter};
+
+#[derive(Clone)]
+pub struct Pacer(Arc<Inner>);
+
+struct Inner {
+    lane: Lane,
+    rate: NonZeroU32,
+    wiring: Wiring,
+    /// The lane that this one is part of.
+    outer: Option<Pacer>,
+    lateness: Lateness,
+    /// Set on first use, so that a pacer can be made outside a runtime.
+    dispatcher: OnceLock<mpsc::UnboundedSender<Waiter>>,
+}
+
+impl Pacer {
+    pub fn new(rate: NonZeroU32, wiring: Wiring) -> Self {
+        Self::of(Lane::All, rate, wiring, None)
+    }
+
+    /// A pacer for creates, whose permits count against this one too.
+    pub fn for_creates(&self, rate: NonZeroU32) -> Self {
+        if rate >= self.0.rate {
+            return self.clone();
+        }
+        Self::of(Lane::Creates, rate, self.0.wiring.clone(), Some(self.clone()))
+    }
+
+    fn of(lane: Lane, rate: NonZeroU32, wiring: Wiring, outer: Option<Self>) -> Self {
+        let (lateness, dispatcher) = (Lateness::default(), OnceLock::new());
+        Self(Arc::new(Inner { lane, rate, wiring, outer, lateness, dispatcher }))
+    }
+
+    /// Waits for leave to send one request, now. Fails only if the shared budget does.
+    pub async fn acquire(&self, urgency: Urgency) -> Result<()> {
+        let stopped = || Error::Unavailable("custsync is shutting down".into());
+        let (permit, granted) = oneshot::channel();
+        self.dispatcher().send(Waiter { urgency, permit }).map_err(|_| stopped())?;
+        granted.await.map_err(|_| stopped())?
+    }
+
+    fn dispatcher(&self) -> &mpsc::UnboundedSender<Waiter> {
+        let Inner { lane, rate, wiring, outer, lateness, dispatcher } = &*self.0;
+        dispatcher.get_or_init(|| {
+            let (sender, arrivals) = mpsc::unbounded_channel();
+            let gate = Gate::new(*lane, *rate, wiring.clone(), lateness.clone());
+            tokio::spawn(dispatch(Queue::new(arrivals), gate, outer.clone()));
+            sender
+        })
+    }
+
+    /// Says that a request permitted at `since` is leaving only now, as after a TLS handshake.
+    /// The next ones keep their distance from it.
+    pub fn held_up(&self, since: Instant) {
+        self.0.lateness.note(since);
+    }
+}
+
+async fn dispatch(mut queue: Queue, mut gate: Gate, outer: Option<Pacer>) {
+    while queue.wait().await {
+        let mut permit = gate.pass().await;
+        if let (Ok(()), Some(outer), Some(urgency)) = (&permit, &outer, queue.most_urgent()) {
+            let since = Instant::now();
+            permit = outer.acquire(urgency).await;
+            gate.lateness().note(since);
+        }
+        if let Some(waiter) = queue.pop() {
+            // A waiter that left this instant only wastes the slot.
+            let _ = waiter.permit.send(permit);
+        }
+    }
+}

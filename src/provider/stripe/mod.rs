@@ -1,0 +1,106 @@
+//! Stripe. A holding is a subscription, whose items are its price, plan and product ids.
+
+mod events;
+mod read;
+mod support;
+mod webhook;
+mod wire;
+mod write;
+
+use async_trait::async_trait;
+use chrono::Utc;
+use secrecy::SecretString;
+
+use super::common::would_charge;
+use super::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
+use super::support::Support;
+use super::{
+    Cue, KeySettings, Listed, Provider, Reading, Rejection, Result, Scope, Search, Sink, Subject,
+    Ticket, Urgency, Webhook, Wiring,
+};
+use crate::model::Write;
+
+static DIALECT: Dialect = Dialect {
+    headers: &[("stripe-version", "2026-06-24.dahlia")],
+    error_keys: &["error"],
+    bare_errors: BareErrors::Never,
+    missing: &[404],
+    missing_is_ambiguous: false,
+    witness: &["v1", "customers"],
+    retry_header: Some("stripe-should-retry"),
+};
+
+pub struct Stripe {
+    client: Client,
+    webhook_secret: Option<SecretString>,
+}
+
+impl Stripe {
+    pub fn new(settings: &KeySettings, wiring: Wiring) -> Result<Self> {
+        let auth = Auth::Scheme("Bearer", &settings.api_key);
+        let client = Client::new(&settings.http, &DIALECT, auth, None, wiring)?;
+        Ok(Self { client, webhook_secret: settings.webhook_secret.clone() })
+    }
+}
+
+#[async_trait]
+impl Provider for Stripe {
+    /// The cursor is the time at which the last poll began, in Unix seconds.
+    async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
+        let began = Utc::now();
+        let changed = match scope.cursor.as_deref().and_then(|cursor| cursor.parse().ok()) {
+            Some(cursor) => self.changed_since(cursor).await?,
+            None => None,
+        };
+        let full = changed.is_none();
+        match changed {
+            Some(changed) => self.list_changed(changed, sink).await?,
+            None => self.list_all(sink).await?,
+        }
+        let cursor = Some(self.client.vendor_seconds(began).to_string());
+        Ok(Listed { full, cursor, unknown_items: Vec::new() })
+    }
+
+    async fn read(&self, subject: &Subject, urgency: Urgency) -> Result<Option<Reading>> {
+        let ask = urgency.into();
+        match subject {
+            Subject::Profile(id) => Ok(self.customer(id, ask).await?.map(Reading::of_record)),
+            Subject::Record { id, known, .. } => self.read_record(id, known, ask).await,
+            Subject::Holding(id) => Ok(self.subscription(id, ask).await?.map(Reading::of_holding)),
+        }
+    }
+
+    async fn find(&self, search: &Search, urgency: Urgency) -> Result<Reading> {
+        let ask = urgency.into();
+        let mut found = self.find_recent(search, ask).await?;
+        for email in search.spellings() {
+            let mut pages =
+                self.customers(Request::get(&["v1", "customers"]).param("email", email), ask);
+            found.extend(pages.select(|record| search.matches(record)).await?);
+        }
+        Ok(Reading::of_matches(found))
+    }
+
+    async fn write(&self, write: &Write, ticket: &Ticket) -> Result<Reading> {
+        let record = match write {
+            Write::Create { profile, .. } => self.create(profile, ticket).await?,
+            Write::Update { record, value } => self.update(record, value, ticket).await?,
+            Write::Grant { .. } | Write::Revoke { .. } => return Err(would_charge("Stripe")),
+        };
+        Ok(Reading::of_record(record))
+    }
+
+    async fn probe(&self) -> Result<()> {
+        let request = Request::get(&["v1", "customers"]).param("limit", 1);
+        let is_list = |reply: &_| (wire::PAGING.open)(reply).map(drop);
+        Ok(self.client.get(&request, Ask::once(Urgency::Fresh), is_list).await?)
+    }
+
+    fn webhook(&self, delivery: &Webhook<'_>) -> std::result::Result<Vec<Cue>, Rejection> {
+        webhook::cues(delivery, self.webhook_secret.as_ref().ok_or(Rejection::Off)?, Utc::now())
+    }
+
+    fn support(&self) -> &dyn Support {
+        self
+    }
+}
