@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use super::bepaid::BePaid;
+use super::csv::Csv;
 use super::devmate::DevMate;
 use super::invoiced::Invoiced;
 use super::vhx::Vhx;
@@ -14,8 +15,6 @@ pub fn connect(settings: &Settings, wiring: Wiring) -> Result<Arc<dyn Provider>>
         Settings::Devmate(settings) => Arc::new(DevMate::new(settings, wiring)?),
         Settings::Bepaid(settings) => Arc::new(BePaid::new(settings, wiring)?),
         Settings::Stripe(settings) => Arc::new(super::stripe::Stripe::new(settings, wiring)?),
-        Settings::Csv(_) => {
-            return Err(super::Error::Unavailable("spreadsheets cannot be read yet".into()));
-        }
+        Settings::Csv(settings) => Arc::new(Csv::new(settings.clone())),
     })
 }

@@ -8,6 +8,7 @@ mod call;
 mod common;
 mod configure;
 mod connect;
+pub mod csv;
 mod devmate;
 mod error;
 mod http;

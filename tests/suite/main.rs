@@ -4,4 +4,6 @@ mod harness;
 
 mod config;
 mod config_mistakes;
+mod csv;
+mod csv_damage;
 mod private_database;

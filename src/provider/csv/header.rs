@@ -1,0 +1,183 @@
+//! Finds the header row, and which column is which. Errors complete a sentence about the file.
+
+use std::collections::BTreeMap;
+
+use strum::VariantArray;
+
+use super::grid::{Grid, Line};
+use crate::model::text;
+use crate::provider::CsvColumn;
+
+/// How many rows of titles and notes may stand above the header.
+pub const SEARCHED_ROWS: usize = 50;
+
+/// The usual headers, as [`spelling`] gives them: first the plain ones, then those that count
+/// only where no plain one is present.
+fn usual_headers(column: CsvColumn) -> [&'static str; 2] {
+    match column {
+        CsvColumn::Email => [
+            "email emailaddress",
+            "mail emails emailadresse emailid customeremail contactemail guestemail memberemail \
+             useremail primaryemail workemail",
+        ],
+        CsvColumn::Id => ["id", "customerid memberid userid guestid contactid"],
+        CsvColumn::Name => {
+            ["name fullname", "customername contactname guestname membername displayname"]
+        }
+        CsvColumn::FirstName => ["firstname givenname forename", "first fname"],
+        CsvColumn::LastName => ["lastname familyname surname", "last lname"],
+        CsvColumn::Company => [
+            "company companyname",
+            "organisation organization organisationname organizationname business businessname",
+        ],
+        CsvColumn::Phone => [
+            "phone phonenumber phoneno telephone telephonenumber tel",
+            "mobile mobilenumber mobilephone cell cellphone",
+        ],
+        CsvColumn::Product => {
+            ["product products", "productname productid plan planname membership"]
+        }
+        CsvColumn::Expires => [
+            "expires expire expiry expiration expirydate expirationdate expiredate expiresat expireson",
+            "expiresdate expdate dateofexpiry validuntil validto validthrough until accessuntil \
+             accessends accessexpires enddate ends endson endsat",
+        ],
+    }
+}
+
+/// A header without its case, spacing, punctuation or a remark in brackets.
+pub fn spelling(header: &str) -> String {
+    letters(header.split(['(', '[']).next().unwrap_or(header))
+}
+
+fn letters(header: &str) -> String {
+    text::fold(header).chars().filter(|c| c.is_alphanumeric()).collect()
+}
+
+type Named = BTreeMap<CsvColumn, String>;
+
+#[derive(Debug)]
+pub struct Header {
+    pub width: usize,
+    places: BTreeMap<CsvColumn, usize>,
+    email_title: String,
+}
+
+impl Header {
+    /// Gives the header, and the rows below it. `named` is the config's `columns`.
+    pub fn find<'a>(text: &'a str, named: &Named) -> Result<(Self, Grid<'a>), String> {
+        let mut best: Option<(usize, Line<'_>, Grid<'_>)> = None;
+        for mut grid in Grid::readings(text) {
+            for _ in 0..=SEARCHED_ROWS {
+                let Some(line) = grid.next() else { break };
+                let has = |column: &&CsvColumn| !candidates(&line, **column, named).is_empty();
+                let known = CsvColumn::VARIANTS.iter().filter(has).count();
+                if has(&&CsvColumn::Email) && best.as_ref().is_none_or(|(most, ..)| known > *most) {
+                    best = Some((known, line, grid.clone()));
+                } else if best.is_some() && line.filled().any(super::row::is_email) {
+                    break;
+                }
+            }
+        }
+        let Some((_, line, rows)) = best else {
+            return Err(match named.get(&CsvColumn::Email) {
+                Some(title) => {
+                    format!("has no header row with the column {title:?} of `columns.email`")
+                }
+                None => "has no header row with an email column; add one, or name the column with \
+                         `columns.email`"
+                    .to_owned(),
+            });
+        };
+        Ok((Self::read(&line, named)?, rows))
+    }
+
+    fn read(line: &Line<'_>, named: &Named) -> Result<Self, String> {
+        if let Some(flaw) = line.flaw {
+            return Err(format!("has a bad header at line {}: {flaw}", line.number));
+        }
+        let mut places = BTreeMap::new();
+        for &column in CsvColumn::VARIANTS {
+            match (&candidates(line, column, named)[..], named.get(&column)) {
+                (&[place], _) => drop(places.insert(column, place)),
+                ([], None) => check_for_slip(line, column, named)?,
+                ([], Some(title)) => {
+                    return Err(format!("has no column {title:?}, which `columns.{column}` names"));
+                }
+                (&[one, other, ..], _) => {
+                    let (one, other) = (&line.cells[one], &line.cells[other]);
+                    return Err(format!(
+                        "has two {column} columns, {one:?} and {other:?}; rename one, or choose \
+                         with `columns.{column}`"
+                    ));
+                }
+            }
+        }
+        let email_title = places.get(&CsvColumn::Email).map(|&at| letters(&line.cells[at]));
+        Ok(Self { width: line.cells.len(), places, email_title: email_title.unwrap_or_default() })
+    }
+
+    pub fn place(&self, column: CsvColumn) -> Option<usize> {
+        self.places.get(&column).copied()
+    }
+
+    /// `None` if the file lacks the column, or the cell is blank.
+    pub fn cell<'l>(&self, line: &'l Line<'_>, column: CsvColumn) -> Option<&'l str> {
+        line.cells.get(self.place(column)?).map(AsRef::as_ref).filter(|cell| !cell.is_empty())
+    }
+
+    /// Lists that were pasted together repeat their header.
+    pub fn is_repeated_by(&self, line: &Line<'_>) -> bool {
+        let email = self.cell(line, CsvColumn::Email);
+        email.is_some_and(|cell| !cell.contains('@') && letters(cell) == self.email_title)
+            && !line.filled().any(super::row::is_email)
+    }
+}
+
+/// The places whose header could mean `column`.
+fn candidates(line: &Line<'_>, column: CsvColumn, named: &Named) -> Vec<usize> {
+    let places = |fits: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        let could_be_title = |cell: &str| (1..=200).contains(&cell.len());
+        (0..line.cells.len())
+            .filter(|&at| could_be_title(&line.cells[at]) && fits(&line.cells[at]))
+            .collect()
+    };
+    let tries = match named.get(&column) {
+        Some(title) => [places(&|cell| cell == title), places(&|cell| same_title(cell, title))],
+        None => usual_headers(column).map(|usual| {
+            places(&|cell| {
+                let spelling = spelling(cell);
+                usual.split(' ').any(|title| title == spelling) && !is_named(cell, named)
+            })
+        }),
+    };
+    tries.into_iter().find(|found| !found.is_empty()).unwrap_or_default()
+}
+
+fn same_title(cell: &str, title: &str) -> bool {
+    let cell = letters(cell);
+    !cell.is_empty() && cell == letters(title)
+}
+
+fn is_named(cell: &str, named: &Named) -> bool {
+    named.values().any(|title| same_title(cell, title))
+}
+
+/// Passing over a misspelt product or expiry column would change everyone's access, unnoticed.
+fn check_for_slip(line: &Line<'_>, column: CsvColumn, named: &Named) -> Result<(), String> {
+    let meant: &[&str] = match column {
+        CsvColumn::Product => &["product"],
+        CsvColumn::Expires => &["expires", "expiry", "expirydate", "expiration"],
+        _ => &[],
+    };
+    let is_slip = |cell: &&str| {
+        let near = |title: &&str| strsim::osa_distance(&spelling(cell), title) == 1;
+        cell.len() <= 40 && meant.iter().any(near) && !is_named(cell, named)
+    };
+    line.filled().find(is_slip).map_or(Ok(()), |cell| {
+        Err(format!(
+            "has a column {cell:?} that may mean {column}; rename it, or confirm it with \
+             `columns.{column}`"
+        ))
+    })
+}

@@ -1,0 +1,152 @@
+//! A spreadsheet as a read-only provider: each person is a record, and each product theirs a holding.
+
+mod date;
+mod decode;
+mod file;
+mod grid;
+mod header;
+mod ids;
+mod row;
+mod sheet;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use tokio::sync::Mutex;
+
+use file::Stamp;
+pub use ids::read_ids;
+use sheet::{Person, Sheet};
+
+use super::support::Support;
+use super::{
+    CsvSettings, Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Ticket,
+    Urgency,
+};
+use crate::model::{EmailKey, ItemSet, Write};
+
+const PEOPLE_PER_PAGE: usize = 1_000;
+
+pub struct Csv {
+    settings: Arc<CsvSettings>,
+    /// The last parse, which serves reads for as long as the file is unchanged.
+    last: Mutex<Option<(Stamp, Result<Arc<Sheet>>)>>,
+}
+
+impl Csv {
+    pub fn new(settings: CsvSettings) -> Self {
+        Self { settings: Arc::new(settings), last: Mutex::new(None) }
+    }
+
+    /// Reads the file whatever its timestamps say, since a network share's may lag.
+    async fn reread(&self) -> Result<Arc<Sheet>> {
+        self.last.lock().await.take();
+        self.current().await
+    }
+
+    async fn current(&self) -> Result<Arc<Sheet>> {
+        let mut last = self.last.lock().await;
+        if let Some((stamp, sheet)) = &*last
+            && tokio::fs::metadata(&self.settings.path)
+                .await
+                .is_ok_and(|now| Stamp::of(&now) == *stamp)
+        {
+            return sheet.clone();
+        }
+        let settings = Arc::clone(&self.settings);
+        let parse = move || {
+            let (stamp, bytes) = file::read(&settings.path)?;
+            let text = decode::text(&bytes, settings.encoding);
+            Ok((stamp, text.and_then(|text| Sheet::parse(&text, &settings))))
+        };
+        let parsed =
+            tokio::task::spawn_blocking(parse).await.unwrap_or_else(|error| Err(error.to_string()));
+        let (stamp, sheet) = parsed.map_err(|problem| self.failure(&problem))?;
+        let sheet = sheet.map(Arc::new).map_err(|problem| self.failure(&problem));
+        *last = Some((stamp, sheet.clone()));
+        sheet
+    }
+
+    /// A product column whose header was changed must not read as everyone losing their product.
+    fn check_products(&self, sheet: &Sheet, mapped: &ItemSet) -> Result<()> {
+        match mapped {
+            ItemSet::Only(items) if !items.is_empty() && !sheet.has_products => Err(self.failure(
+                "has no product column, but the config maps products from it; name the column \
+                 with `columns.product`, or map \"*\"",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// `problem` completes a sentence about the file.
+    fn failure(&self, problem: &str) -> Error {
+        Error::Unavailable(format!("{} {problem}", self.settings.path.display()))
+    }
+}
+
+#[async_trait]
+impl Provider for Csv {
+    async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
+        let asked_at = sink.now();
+        let sheet = self.reread().await?;
+        self.check_products(&sheet, &scope.items)?;
+        let people: Vec<_> = sheet.people().collect();
+        sink.expect(people.len() as u64);
+        for page in people.chunks(PEOPLE_PER_PAGE) {
+            sink.page(asked_at, with_holdings(page)).await?;
+        }
+        if !sheet.bad_rows.is_empty() {
+            let unreadable = sheet.bad_rows.clone();
+            sink.page(asked_at, Reading { unreadable, ..Reading::default() }).await?;
+        }
+        Ok(Listed { full: true, ..Listed::default() })
+    }
+
+    async fn read(&self, subject: &Subject, _urgency: Urgency) -> Result<Option<Reading>> {
+        let sheet = self.current().await?;
+        Ok(match subject {
+            Subject::Profile(id) => sheet.confirm(id, &[])?.map(|person| records([person])),
+            Subject::Record { id, known, items } => {
+                self.check_products(&sheet, items)?;
+                sheet.confirm(id, known)?.map(|person| with_holdings(&[person]))
+            }
+            Subject::Holding(id) => sheet
+                .confirm(&row::holder(id), std::slice::from_ref(id))?
+                .and_then(|person| person.holdings.get(id))
+                .map(|holding| Reading { holdings: vec![holding.clone()], ..Reading::default() }),
+        })
+    }
+
+    async fn find(&self, search: &Search, _urgency: Urgency) -> Result<Reading> {
+        let keys: Vec<_> = search.emails.iter().filter_map(|email| EmailKey::new(email)).collect();
+        let sheet = self.current().await?;
+        let has_key = |person: &&Person| {
+            person.record.profile.email_key().is_some_and(|key| keys.contains(&key))
+        };
+        Ok(records(sheet.people().filter(has_key)))
+    }
+
+    async fn write(&self, _write: &Write, _ticket: &Ticket) -> Result<Reading> {
+        Err(Error::Refused("a spreadsheet is read-only".to_owned()))
+    }
+
+    async fn probe(&self) -> Result<()> {
+        self.current().await.map(drop)
+    }
+
+    fn support(&self) -> &dyn Support {
+        self
+    }
+}
+
+impl Support for Csv {}
+
+fn records<'a>(people: impl IntoIterator<Item = &'a Person>) -> Reading {
+    let records = people.into_iter().map(|person| person.record.clone()).collect();
+    Reading { records, ..Reading::default() }
+}
+
+fn with_holdings(people: &[&Person]) -> Reading {
+    let holdings = people.iter().flat_map(|person| person.holdings.values().cloned()).collect();
+    Reading { holdings, ..records(people.iter().copied()) }
+}

@@ -1,0 +1,154 @@
+//! A whole file as people and their holdings, with the doubts that its bad rows cast.
+
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, HashMap};
+
+use super::header::Header;
+use super::row::{BadRow, Row, RowReader};
+use crate::model::{HoldingData, HoldingId, HoldingState, RecordData, RecordId, text};
+use crate::provider::{CsvColumn, CsvSettings, Error, Unreadable};
+
+pub struct Person {
+    pub record: RecordData,
+    pub holdings: BTreeMap<HoldingId, HoldingData>,
+    first_line: usize,
+}
+
+/// A doubt is an index into `bad_rows`.
+#[derive(Default)]
+pub struct Sheet {
+    pub has_products: bool,
+    pub bad_rows: Vec<Unreadable>,
+    people: BTreeMap<RecordId, Person>,
+    doubts: HashMap<RecordId, usize>,
+    /// A bad row that does not say whose it is, and so may be that of anyone who is missing.
+    open_doubt: Option<usize>,
+}
+
+impl Sheet {
+    /// The error completes a sentence about the file.
+    pub fn parse(text: &str, settings: &CsvSettings) -> Result<Self, String> {
+        let (header, rows) = Header::find(text, &settings.columns)?;
+        let reader = RowReader::new(&header, rows.clone(), settings)?;
+        let mut sheet =
+            Self { has_products: header.place(CsvColumn::Product).is_some(), ..Self::default() };
+        let mut clues = HashMap::new();
+        let mut shared_ids = Vec::new();
+        for line in rows.filter(|line| !header.is_repeated_by(line)) {
+            match reader.read(&line) {
+                Ok(row) => shared_ids.extend(sheet.add(row, line.number)),
+                Err(bad) => {
+                    let BadRow { problem, owner, undated, clues: its_clues } = *bad;
+                    let doubt = sheet.doubt(line.number, &problem, owner);
+                    match undated {
+                        Some(row) => shared_ids.extend(sheet.add(row, line.number)),
+                        None => clues.extend(its_clues.into_iter().map(|clue| (clue, doubt))),
+                    }
+                }
+            }
+        }
+        // Whichever row came first, the id's email must not flip between two people.
+        shared_ids.iter().for_each(|id| drop(sheet.people.remove(id)));
+        sheet.doubt_expiries(&clues);
+        Ok(sheet)
+    }
+
+    pub fn people(&self) -> impl Iterator<Item = &Person> {
+        self.people.values()
+    }
+
+    /// The person, or `None` if they are surely gone. A `known` holding they lack is surely gone.
+    pub fn confirm(&self, id: &RecordId, known: &[HoldingId]) -> Result<Option<&Person>, Error> {
+        let person = self.people.get(id);
+        let is_whole =
+            person.is_some_and(|person| known.iter().all(|id| person.holdings.contains_key(id)));
+        match self.doubts.get(id).copied().or(self.open_doubt.filter(|_| !is_whole)) {
+            Some(doubt) => Err(Error::Unreadable(self.bad_rows[doubt].reason.clone())),
+            None => Ok(person),
+        }
+    }
+
+    /// Gives back the row's id if another person has it too.
+    fn add(&mut self, Row { record, holding }: Row, line: usize) -> Option<RecordId> {
+        let person = match self.people.entry(record.id.clone()) {
+            Entry::Vacant(place) => {
+                place.insert(Person { record, holdings: BTreeMap::new(), first_line: line })
+            }
+            Entry::Occupied(found)
+                if found.get().record.profile.email_key() != record.profile.email_key() =>
+            {
+                let first = found.get().first_line;
+                let problem = format!("line {first} has the same id with another email");
+                self.doubt(line, &problem, None);
+                return Some(record.id);
+            }
+            Entry::Occupied(found) => {
+                let person = found.into_mut();
+                merge_details(&mut person.record, record);
+                person
+            }
+        };
+        match person.holdings.get_mut(&holding.id) {
+            Some(held) if lasts(held) >= lasts(&holding) => {}
+            _ => drop(person.holdings.insert(holding.id.clone(), holding)),
+        }
+        None
+    }
+
+    fn doubt(&mut self, line: usize, problem: &str, owner: Option<RecordId>) -> usize {
+        let doubt = self.bad_rows.len();
+        let mut reason = format!("line {line}: {problem}");
+        match owner {
+            Some(owner) => drop(self.doubts.entry(owner).or_insert(doubt)),
+            None => {
+                self.open_doubt.get_or_insert(doubt);
+                reason.push_str(" (until it is fixed, nobody who left the list loses access)");
+            }
+        }
+        self.bad_rows.push(Unreadable { reason });
+        doubt
+    }
+
+    /// A bad row may be the renewal of a good one, whose expiry then proves nothing.
+    fn doubt_expiries(&mut self, clues: &HashMap<String, usize>) {
+        if self.bad_rows.is_empty() {
+            return;
+        }
+        for (id, person) in &mut self.people {
+            let profile = &person.record.profile;
+            let names = [&profile.email, &profile.name].into_iter().flatten();
+            let Some(&doubt) = names
+                .map(|name| text::fold(name))
+                .chain([id.to_string()])
+                .find_map(|clue| clues.get(&clue))
+            else {
+                continue;
+            };
+            self.doubts.entry(id.clone()).or_insert(doubt);
+            for holding in person.holdings.values_mut().filter(|holding| holding.until.is_some()) {
+                (holding.state, holding.until) = (HoldingState::unknown(), None);
+            }
+        }
+    }
+}
+
+/// Orders the rows of one person and product: no expiry, an unknown one, then the latest.
+fn lasts(holding: &HoldingData) -> impl Ord + use<> {
+    (holding.until.is_none(), holding.state != HoldingState::unknown(), holding.until)
+}
+
+/// Where a person's rows differ, the fullest value is kept, so that sorting the file changes nothing.
+fn merge_details(kept: &mut RecordData, other: RecordData) {
+    let (kept, other) = (&mut kept.profile, other.profile);
+    for (kept, other) in [
+        (&mut kept.email, other.email),
+        (&mut kept.name, other.name),
+        (&mut kept.company, other.company),
+        (&mut kept.phone, other.phone),
+    ] {
+        *kept = [kept.take(), other]
+            .into_iter()
+            .flatten()
+            .max_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
+    }
+}

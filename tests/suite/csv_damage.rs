@@ -1,0 +1,159 @@
+//! A damaged spreadsheet is reported, and takes nobody's access away.
+
+use custsync::model::{HoldingData, ItemId, ItemSet, RecordId};
+use custsync::provider::{self, Error, Provider, Reading, Subject, Urgency};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+use crate::csv::{CLEAN, List, holdings};
+
+const HEADER: &str = "email,name,product,expires\n";
+const ANN: &str = "ann@example.test,Ann Lee,Press,2031-01-01\n";
+const BOB: &str = "bob@example.test,Bob Roy,Press,\n";
+
+/// The read by which the engine confirms that a holding is gone.
+async fn confirm(list: &List, holding: &HoldingData) -> provider::Result<Option<Reading>> {
+    let known = vec![holding.id.clone()];
+    let subject = Subject::Record { id: holding.record.clone(), known, items: ItemSet::Any };
+    list.csv.read(&subject, Urgency::Listing).await
+}
+
+#[tokio::test]
+async fn a_bad_row_is_named_by_its_line_and_its_holding_is_never_confirmed_gone() {
+    let before = List::new("", [HEADER, ANN, BOB].concat()).list().await;
+    let [ann, bob] = &before.holdings[..] else { panic!("{before:?}") };
+    let long_name = format!("ann@example.test,{},Press,", "n".repeat(2_001));
+    for (row, problem) in [
+        ("ann@example.test,Ann Lee,Press,soon", "is not a date"),
+        (",Ann Lee,Press,", "no email"),
+        ("ann.example.test,Ann Lee,Press,", "not one valid address"),
+        ("ann@example.test; al@example.test,Ann Lee,Press,", "not one valid address"),
+        ("#ann@example.test,Ann Lee,Press,", "not one valid address"),
+        ("ann@example.test,Lee, Ann,Press,", "5 cells where the header has 4"),
+        ("ann@example.test,Press,2031-01-01", "3 cells where the header has 4"),
+        ("ann@example.test;Ann Lee;Press;", "1 cells"),
+        ("ann@example.test,\"Ann Lee,Press,", "quote in it is not closed"),
+        ("ann@example.test,Ann Lee,#REF!,", "failed formula"),
+        (&long_name, "limit of 2000 bytes"),
+    ] {
+        let list = List::new("", format!("Guests\r\n{HEADER}\n{row}\n{BOB}"));
+        let after = list.list().await;
+        let [bad] = &after.unreadable[..] else { panic!("{row} gave {after:?}") };
+        assert!(bad.reason.starts_with("line 4: ") && bad.reason.contains(problem), "{bad:?}");
+        assert!(!bad.reason.contains('@'), "{bad:?}");
+        assert_eq!(confirm(&list, ann).await, Err(Error::Unreadable(bad.reason.clone())));
+        assert_eq!(confirm(&list, bob).await.unwrap().unwrap().holdings, std::slice::from_ref(bob));
+    }
+}
+
+#[tokio::test]
+async fn a_bad_row_that_is_surely_someone_elses_does_not_keep_a_leaver() {
+    let list = List::new("", [HEADER, BOB].concat());
+    let bob = &list.list().await.holdings[0];
+    list.save([HEADER, "ann@example.test,Ann Lee,Press,soon\n"].concat());
+    assert_eq!(confirm(&list, bob).await, Ok(None));
+    list.save([HEADER, "bob@example.test,Bob Roy,Staff,\n", "??,,Press,\n"].concat());
+    assert!(matches!(confirm(&list, bob).await, Err(Error::Unreadable(_))));
+}
+
+#[tokio::test]
+async fn an_old_expiry_does_not_count_while_its_renewal_is_unreadable() {
+    let expired = "ann@example.test,Ann Lee,Press,2020-01-01\n";
+    for renewal in [
+        "ann@example.test,Ann Lee,Press,03/04/2031\n",
+        "ann@example,Ann Lee,Press,2031-01-01\n",
+        "ann@example.test,Lee, Ann,Press,2031-01-01\n",
+    ] {
+        for rows in [[HEADER, expired, renewal], [HEADER, renewal, expired]] {
+            let reading = List::new("", rows.concat()).list().await;
+            assert_eq!(holdings(&reading), ["ann@example.test/press unknown -"], "{rows:?}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn two_stray_quotes_do_not_swallow_the_rows_between_them() {
+    let rows = [HEADER, "ann@example.test,\"Ann,Press,\n", BOB, "cy@example.test,Cy\",Press,\n"];
+    let reading = List::new("", rows.concat()).list().await;
+    assert_eq!(
+        holdings(&reading),
+        ["bob@example.test/press listed -", "cy@example.test/press listed -"]
+    );
+    assert!(reading.unreadable[0].reason.starts_with("line 2: "));
+}
+
+#[tokio::test]
+async fn an_id_that_two_people_share_is_neither_of_theirs() {
+    let list =
+        List::new("", "id,email\n1,ann@example.test\n2,cy@example.test\n1,bob@example.test\n");
+    let reading = list.list().await;
+    assert_eq!(holdings(&reading), ["2/ listed -"]);
+    assert!(reading.unreadable[0].reason.starts_with("line 4: line 2 has the same id"));
+    let read = list.csv.read(&Subject::Profile(RecordId::new("1")), Urgency::Listing).await;
+    assert!(matches!(read, Err(Error::Unreadable(_))));
+}
+
+#[tokio::test]
+async fn a_file_that_cannot_be_trusted_fails_the_poll_and_every_read() {
+    let list = List::new("", [HEADER, ANN].concat());
+    let ann = &list.list().await.holdings[0];
+    let assert_fails = async |expected: &str| {
+        let mapped = ItemSet::Only([ItemId::new("press")].into());
+        let Err(Error::Unavailable(said)) = list.list_for(mapped.clone()).await else {
+            panic!("no {expected}")
+        };
+        assert!(said.contains("list.csv") && said.contains(expected), "{said}");
+        let subject = Subject::Record { id: ann.record.clone(), known: Vec::new(), items: mapped };
+        assert_eq!(list.csv.read(&subject, Urgency::Listing).await, Err(Error::Unavailable(said)));
+    };
+    let too_long = format!("email\n{}", "x\n".repeat(250_001));
+    for (content, expected) in [
+        (&b""[..], "is empty"),
+        (b"\xef\xbb\xbf\r\n", "is empty"),
+        (ANN.as_bytes(), "has no header row"),
+        (b"PK\x03\x04", "is a workbook"),
+        (b"email,product\n\0\0\0\0\0\0\0\0", "is damaged"),
+        (b"email,name\nzo\xc3\xab@example.test,\nann@example.test,Ren\xe9\n", "at line 2"),
+        (b"email,E-mail,product\n", "two email columns"),
+        (b"email,prodcut\n", "may mean product"),
+        (b"email,ticket\n", "has no product column"),
+        (too_long.as_bytes(), "limit of 250000 rows"),
+        (&vec![b'\n'; 33 << 20], "limit of 32 MiB"),
+    ] {
+        list.save(content);
+        assert_fails(expected).await;
+    }
+    std::fs::remove_file(&list.path).unwrap();
+    assert_fails("does not exist").await;
+    assert!(list.csv.probe().await.is_err());
+}
+
+const JUNK: [&str; 12] = ["", "\"", "\"\"", ",", ";", "\n", "\r", "\0", "@", "é", "=\"", ":"];
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 1000,
+        rng_seed: RngSeed::Fixed(7),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn damage_to_other_rows_never_takes_a_sound_one_away(
+        edits in prop::collection::vec((any::<Index>(), 0..4usize, select(&JUNK[..])), 1..6),
+    ) {
+        const SOUND: &str = "\nsam@example.test,Sam,\"A, B\",Staff,\n";
+        let (header, rows) = CLEAN.split_once('\n').unwrap();
+        let mut rows: Vec<char> = rows.chars().collect();
+        for (at, removed, junk) in edits {
+            let at = at.index(rows.len());
+            rows.splice(at..rows.len().min(at + removed), junk.chars());
+        }
+        let rows = String::from_iter(rows);
+        let list = List::new("", format!("{header}\n{rows}{SOUND}{rows}"));
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let found = holdings(&runtime.block_on(list.list()));
+        prop_assert!(found.contains(&"sam@example.test/staff listed -".to_owned()), "{found:?}");
+    }
+}
