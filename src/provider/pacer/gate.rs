@@ -1,7 +1,7 @@
 //! When the next permit may be given.
 //!
-//! Time is cut into slots. governor spaces them within this process, and the shared budget keeps
-//! them apart from other processes' slots.
+//! Time is cut into slots, which governor spaces within this process. A slot must also lie in a
+//! lease: a stretch of one or more slots, booked in the budget that all processes share.
 
 use std::num::NonZeroU32;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -21,6 +21,9 @@ const STRETCHED_SECOND: Duration = Duration::from_millis(1050);
 const TOLERANCE: Duration = Duration::from_millis(20);
 /// A timer that fires less than this late costs no throughput.
 const TICK: Duration = Duration::from_millis(5);
+
+/// Longer than a round trip to the database, which is made while the last lease runs.
+const SHORTEST_LEASE: Duration = Duration::from_millis(50);
 
 /// The length of a slot, and how many requests may be sent at any time within it.
 fn slots(rate: u32) -> (Duration, u32) {
@@ -75,7 +78,9 @@ pub struct Gate {
     permits_per_slot: u32,
     permits_left: u32,
     slot_ends: Instant,
-    /// The next slot's booking, where it was made ahead.
+    lease: Duration,
+    lease_ends: Instant,
+    /// The next lease's booking, where it was made ahead.
     booking: Option<JoinHandle<Result<Instant>>>,
 }
 
@@ -96,6 +101,8 @@ impl Gate {
             permits_per_slot,
             permits_left: 0,
             slot_ends: clock.epoch,
+            lease: slot * SHORTEST_LEASE.as_nanos().div_ceil(slot.as_nanos()) as u32,
+            lease_ends: clock.epoch,
             booking: None,
         }
     }
@@ -114,55 +121,62 @@ impl Gate {
     }
 
     async fn open_slot(&mut self) -> Result<()> {
-        // A slot that we come late to is too near the next process's, so another is booked.
+        self.make_up_for_lateness();
+        let needs_lease = self.slot_ends.max(Instant::now()) + self.slot / 2 > self.lease_ends;
+        // A lease that we come late to runs into the next process's, so another is booked.
         // Only once, or a loaded machine would never send.
-        let start = self.wait_for_slot().await?;
-        if start.is_some_and(|start| start.elapsed() > TOLERANCE) {
-            self.wait_for_slot().await?;
+        if needs_lease && !self.wait_for_lease().await? {
+            self.wait_for_lease().await?;
         }
         let clock = *self.limiter.clock();
+        self.wait_for_slot().await;
         while let Err(not_until) = self.limiter.check() {
             self.wait_until(clock.epoch + not_until.earliest_possible()).await;
         }
-        self.slot_ends = clock.epoch + clock.now() + self.slot;
-        self.permits_left = self.permits_per_slot;
-        // With one permit a slot, the next waiter's booking overlaps its wait anyway.
-        if self.permits_per_slot > 1 {
-            self.booking = self.book();
+        let opened_at = clock.epoch + clock.now();
+        (self.slot_ends, self.permits_left) = (opened_at + self.slot, self.permits_per_slot);
+        if needs_lease {
+            self.lease_ends = opened_at + self.lease;
+            // With one permit a lease, the next waiter's booking overlaps its wait anyway.
+            if self.permits_per_slot > 1 || self.lease > self.slot {
+                self.booking = self.book();
+            }
         }
         Ok(())
     }
 
-    /// Returns when the slot began, if it was booked.
-    async fn wait_for_slot(&mut self) -> Result<Option<Instant>> {
-        self.make_up_for_lateness();
-        let start = match self.booking.take().or_else(|| self.book()) {
-            Some(booking) => Some(booking.await.map_err(|_| {
-                Error::Unavailable("the shared rate budget gave no answer".into())
-            })??),
-            None => None,
-        };
-        self.wait_until(start.unwrap_or(self.slot_ends).max(self.slot_ends)).await;
-        if self.make_up_for_lateness() {
-            self.wait_until(self.slot_ends).await;
-        }
-        Ok(start)
+    /// Returns whether we are in time for it.
+    async fn wait_for_lease(&mut self) -> Result<bool> {
+        let Some(booking) = self.booking.take().or_else(|| self.book()) else { return Ok(true) };
+        let unanswered = |_| Error::Unavailable("the shared rate budget gave no answer".into());
+        let start = booking.await.map_err(unanswered)??;
+        self.wait_until(start).await;
+        self.wait_for_slot().await;
+        Ok(start.elapsed() <= TOLERANCE)
     }
 
-    fn make_up_for_lateness(&mut self) -> bool {
-        let left_at = self.lateness.take().filter(|_| self.permits_per_slot == 1);
-        left_at.inspect(|&at| self.slot_ends = self.slot_ends.max(at + self.slot)).is_some()
+    async fn wait_for_slot(&mut self) {
+        self.wait_until(self.slot_ends).await;
+        self.make_up_for_lateness();
+        self.wait_until(self.slot_ends).await;
+    }
+
+    fn make_up_for_lateness(&mut self) {
+        if let Some(left_at) = self.lateness.take().filter(|_| self.permits_per_slot == 1) {
+            self.slot_ends = self.slot_ends.max(left_at + self.slot);
+        }
     }
 
     fn book(&self) -> Option<JoinHandle<Result<Instant>>> {
         let budget = self.wiring.budget.clone()?;
-        let (lane, due, slot) = (self.lane, self.slot_ends, self.slot);
+        let (lane, due, lease) = (self.lane, self.slot_ends.max(self.lease_ends), self.lease);
         Some(tokio::spawn(async move {
             let asked_at = Instant::now();
-            let wait = budget.reserve(lane, due.saturating_duration_since(asked_at), slot).await?;
-            // The wait counts from some instant of the round trip. Taking an early one makes a
-            // quick round trip free, and errs by no more than the tolerance.
-            Ok(asked_at + asked_at.elapsed().saturating_sub(TOLERANCE * 3 / 4) + wait)
+            let wait = budget.reserve(lane, due.saturating_duration_since(asked_at), lease).await?;
+            // The wait counts from some instant of the round trip. Erring early, by no more than
+            // the tolerance in all, keeps round trips and their jitter from costing throughput.
+            let start = asked_at + asked_at.elapsed().saturating_sub(TOLERANCE / 2) + wait;
+            Ok(if start < due + TOLERANCE / 2 { start.min(due) } else { start })
         }))
     }
 
