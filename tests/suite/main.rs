@@ -4,6 +4,7 @@ mod harness;
 
 mod config;
 mod config_mistakes;
+mod contract;
 mod csv;
 mod csv_damage;
 mod private_database;

@@ -1,0 +1,112 @@
+use chrono::{TimeDelta, Utc};
+use custsync::model::{ItemId, Profile};
+use custsync::provider::support::CatalogueDetail;
+use custsync::provider::{Rejection, Scope, Search};
+use custsync::sandbox::stripe::{Account, Quirks};
+use custsync::sandbox::{Fault, Rule};
+
+use super::desk::Desk;
+use super::rig::{self, ANN, PATIENT, by_email, person, ticket};
+
+type Rig = rig::Rig<Account>;
+
+#[tokio::test]
+async fn a_subscription_answers_to_its_price_and_product_in_old_shapes_too() {
+    let rig = Rig::under(Quirks::default()).await;
+    let id = Account::hold(&rig.sandbox, &rig.add_ann());
+    let items = rig.holding(&id).await.unwrap().unwrap().items;
+    assert_eq!(items, ["price_gold", "prod_gold"].map(ItemId::new));
+    let only_plans = |reply: &mut serde_json::Value| reply["items"]["data"][0]["price"] = ().into();
+    rig.sandbox.inject(Rule::any(Fault::rewrite(only_plans)));
+    assert_eq!(rig.holding(&id).await.unwrap().unwrap().items, items);
+}
+
+#[tokio::test]
+async fn after_a_gap_that_events_cannot_bridge_everything_is_listed() {
+    let rig = Rig::under(Quirks::default()).await;
+    rig.sandbox.seed(0..3, None);
+    for (days, is_full) in [(20, false), (29, true)] {
+        let cursor = Some((Utc::now() - TimeDelta::days(days)).timestamp().to_string());
+        let listing = rig.poll(&Scope { cursor, ..Scope::default() }).await.unwrap();
+        assert_eq!(
+            (listing.end.full, listing.record_ids().len()),
+            (is_full, if is_full { 3 } else { 0 })
+        );
+    }
+}
+
+#[tokio::test]
+async fn an_event_is_a_cue_and_the_api_has_the_truth() {
+    let rig = Rig::under(Quirks::awkward()).await;
+    let first = rig.list().await.unwrap();
+    let id = Account::hold(&rig.sandbox, &rig.add_ann());
+    let stale = |reply: &mut serde_json::Value| {
+        reply["data"][0]["data"]["object"]["status"] = "canceled".into()
+    };
+    rig.sandbox.inject(Rule::get("/v1/events", Fault::rewrite(stale)));
+    assert!(rig.is_active(rig.poll_after(&first).await.unwrap().holding(&id).unwrap()));
+
+    rig.sandbox.inject(Rule::get("/v1/subscriptions/", Fault::status(404)));
+    assert!(rig.poll_after(&first).await.unwrap().holding(&id).unwrap().state.is_gone());
+}
+
+#[tokio::test]
+async fn a_search_finds_the_marker_and_spellings_made_since_the_last_poll() {
+    let rig = Rig::under(Quirks::default()).await;
+    let polled_at = Some(Utc::now());
+    let ann = Account::add(&rig.sandbox, "ANN@example.test", "Ann Lee");
+    assert_eq!(rig.find(&Search { polled_at, ..by_email(ANN) }).await.unwrap(), [ann]);
+    let made = rig
+        .write(rig.creation(Profile { email: None, ..person(ANN) }))
+        .await
+        .unwrap()
+        .records
+        .remove(0);
+    assert_eq!(
+        rig.find(&Search { marker: Some(ticket().marker), ..Search::default() }).await.unwrap(),
+        [made.id]
+    );
+}
+
+#[tokio::test]
+async fn writes_carry_their_idempotency_key_and_the_pinned_version() {
+    let rig = Rig::under(Quirks::default()).await;
+    let (create, ticket) = (rig.creation(person(ANN)), ticket());
+    for _ in 0..2 {
+        rig.provider.write(&create, &ticket).await.unwrap();
+    }
+    assert_eq!(rig.sandbox.customer_count(), 1);
+    assert_eq!(rig.sandbox.writes()[0].header("stripe-version"), Some("2026-06-24.dahlia"));
+}
+
+#[tokio::test]
+async fn stripe_says_whether_a_read_is_retried() {
+    let rig = Rig::under(Quirks::default()).await.with(|http| http.retry_for = PATIENT);
+    let ann = rig.add_ann();
+    for (status, advice) in [(409, true), (500, false)] {
+        let headers = vec![("stripe-should-retry".into(), advice.to_string())];
+        rig.sandbox.inject(Rule::any(Fault::Reply { status, headers, body: String::new() }).once());
+        assert_eq!(rig.profile(&ann).await.is_ok(), advice);
+    }
+}
+
+#[tokio::test]
+async fn the_catalogue_falls_back_on_plans_where_there_are_no_prices() {
+    let rig = Rig::under(Quirks::default()).await;
+    let catalogue = || rig.provider.support().catalogue(CatalogueDetail::Prices);
+    let of_prices = catalogue().await.unwrap().unwrap();
+    assert!(of_prices.iter().any(|item| item.id.as_str() == "prod_gold"));
+    rig.sandbox.inject(Rule::get("/v1/prices", Fault::reply(404, "text/plain", "404: Not Found")));
+    assert_eq!(catalogue().await.unwrap().unwrap(), of_prices);
+}
+
+#[tokio::test]
+async fn a_signature_expires_and_may_stand_beside_an_old_one() {
+    let rig = Rig::under(Quirks::default()).await;
+    rig.add_ann();
+    let webhook = rig.sandbox.last_webhook();
+    let recorded = rig.sandbox.sign_at(webhook.body.clone(), Utc::now().timestamp() - 301);
+    assert_eq!(rig.deliver(&recorded), Err(Rejection::Unauthentic));
+    let both = webhook.headers["stripe-signature"].replace(",v1=", ",v1=00ff,v1=");
+    assert_eq!(rig.deliver(&webhook.with_header("stripe-signature", &both)).unwrap().len(), 1);
+}
