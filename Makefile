@@ -1,4 +1,4 @@
-.PHONY: demo test lint postgres
+.PHONY: demo test lint postgres check-clients
 
 # A sync between simulated vendors, on a throw-away database.
 demo: postgres
@@ -14,3 +14,7 @@ lint:
 # Installs the Postgres server's programs if they are missing.
 postgres:
 	@scripts/ensure-postgres.sh
+
+# The simulated vendors, checked with the vendors' own Python clients.
+check-clients:
+	scripts/official-clients.sh
