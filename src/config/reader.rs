@@ -112,7 +112,7 @@ impl<'a> Entry<'a> {
         match &*self.node {
             Node::Integer(number) => u32::try_from(*number).ok(),
             Node::Override { text, .. } => text.trim().parse().ok(),
-            _ => return Err(self.expected(&what)),
+            _ => return Err(self.expected(&format!("{what}, without quotes"))),
         }
         .filter(|number| range.contains(number))
         .ok_or_else(|| self.error(format!("must be {what}")))

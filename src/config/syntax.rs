@@ -45,6 +45,17 @@ pub fn read(path: &Path) -> Result<Node, String> {
         FileFormat::Json => parse_json(&text),
         _ => parse_toml(&text),
     }
+    .map_err(|problem| match pasted_character(&text) {
+        Some(hint) => format!("{problem} ({hint})"),
+        None => problem,
+    })
+}
+
+/// Text copied from a web page brings characters that look like plain ones.
+fn pasted_character(text: &str) -> Option<String> {
+    let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim_start().starts_with('#'));
+    let (number, _) = lines.find(|(_, line)| line.contains(['\u{a0}', '“', '”']))?;
+    Some(format!("line {number} has a no-break space or a curly quote; retype it"))
 }
 
 fn parse_toml(text: &str) -> Result<Node, String> {
@@ -100,6 +111,9 @@ fn vet_yaml(text: &str) -> Result<(), String> {
             Event::StreamEnd => return Ok(()),
             Event::Scalar(value, TScalarStyle::Plain, ..) if loses_digits(&value) => {
                 return Err(format!("line {line}: YAML drops a number's leading zeros; quote it"));
+            }
+            Event::Scalar(value, TScalarStyle::Plain, ..) if value.contains('\u{a0}') => {
+                return Err(format!("not valid YAML at line {line}"));
             }
             Event::Scalar(value, _, anchor, _) => {
                 anchor_sizes.insert(anchor, value.len() + 1);

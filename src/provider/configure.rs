@@ -18,7 +18,7 @@ use super::{
 };
 use crate::config::reader::{DAY, Entry, HOUR, Table};
 use crate::config::{ConfigError, nearest};
-use crate::model::{ItemId, text};
+use crate::model::ItemId;
 
 type Result<T> = std::result::Result<T, ConfigError>;
 
@@ -40,10 +40,10 @@ impl Kind {
         [own, &HTTP_KEYS].concat()
     }
 
-    /// An id as this kind's holdings spell it. People type a spreadsheet's, in any case.
+    /// An id as this kind's holdings spell it.
     pub fn item(self, id: &str) -> ItemId {
         match self {
-            Self::Csv => ItemId::new(text::fold(&text::squeeze(id))),
+            Self::Csv => super::csv::product(id),
             _ => ItemId::new(id),
         }
     }

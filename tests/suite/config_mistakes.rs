@@ -215,6 +215,8 @@ fn a_file_that_would_be_misread_or_is_past_a_limit_is_refused() {
         ("c.json", r#"{"guard": {}, "guard": {}}"#.to_owned(), "a key is repeated"),
         ("c.yaml", "guard:\n  count: 1\nguard:\n  count: 2".to_owned(), "a key is repeated"),
         ("c.yaml", YAML.replace("7]", "007]"), "line 10: YAML drops a number's leading zeros"),
+        ("c.toml", "guard.count\u{a0}= 1".to_owned(), "line 1 has a no-break space"),
+        ("c.yaml", "guard:\n  count:\u{a0}1".to_owned(), "line 2 has a no-break space"),
         ("c.toml", "#".repeat(2 << 20), "limit of 1 MiB"),
         ("c.toml", format!("a = {}", "[".repeat(100_000)), "not valid TOML"),
         ("c.toml", format!("{}a = 1", "a.".repeat(100_000)), "not valid TOML"),

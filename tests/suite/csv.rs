@@ -149,6 +149,7 @@ async fn a_file_as_people_save_it_reads_like_a_clean_one() {
         format!("{header}\n{}\n{header}\n{rows}", reversed.join("\n")),
         format!("{header}\n{}", rows.replace('\n', ",\n")),
         CLEAN.replace("Staff,", "STAFF"),
+        CLEAN.replace("Staff", "Ｓｔａｆｆ."),
         CLEAN.replace("Staff,", "\u{a0}staff,Never"),
         CLEAN.replace("Raj@Example.test", "Raj <Raj@Example.test>"),
         CLEAN.replace("Raj Iyer", "\"Raj\nIyer\"").replace('ë', "e\u{308}"),
@@ -183,6 +184,12 @@ async fn the_config_names_other_headers_and_code_pages() {
         assert_eq!(reading.records[0].profile.name.as_deref(), Some("Ольга Белова"));
         assert_eq!(holdings(&reading), ["007/a%2Fb listed -"]);
     }
+}
+
+#[tokio::test]
+async fn whole_numbers_written_with_a_point_are_the_same_ids() {
+    let reading = List::new("", "id,email,product\n12.0,ann@example.test,7.0\n").list().await;
+    assert_eq!(holdings(&reading), ["12/7 listed -"]);
 }
 
 /// The instant at which access ends, or what is wrong with the first of the cells.
@@ -273,6 +280,7 @@ fn ids_come_one_on_a_line_or_from_an_export() {
     }
     for (content, expected) in [
         ("id\n", "has no ids"),
+        ("id,state\nsbs_1,active\nTotal\n", "line 3: it has one cell"),
         ("ref,state\nsbs_1,active\n", "line 1: it is not one id"),
         ("name,id\nAnn,sbs_1\nRaj,\n", "line 3: its id is blank"),
         ("name,id\nLee, Ann,sbs_1\n", "line 2: it has more cells"),

@@ -54,13 +54,13 @@ fn is_garbled(line: &str) -> bool {
     let (mut previous, mut run) = (' ', 0);
     line.chars().any(|c| {
         let foreign = !c.is_ascii() && !PUNCTUATION.contains(c);
-        run = if foreign { run + 1 } else { 0 };
+        run = if c.is_ascii() || c.is_whitespace() { 0 } else { run + 1 };
         let breaks_word = if c.is_alphabetic() {
             c.is_uppercase() && previous.is_lowercase()
         } else {
             previous.is_alphabetic()
         };
         previous = c;
-        foreign && (run > 3 || c.is_control() || breaks_word)
+        run > 3 || foreign && (c.is_control() || breaks_word)
     })
 }

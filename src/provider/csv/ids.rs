@@ -71,11 +71,14 @@ fn id_in<'l>(line: &'l Line<'_>, header: Option<&IdHeader>) -> Result<&'l str, &
         Some(header) if line.cells.iter().skip(header.width).any(|cell| !cell.is_empty()) => {
             return Err("it has more cells than the header");
         }
+        Some(header) if header.width > 1 && line.cells.len() == 1 => {
+            return Err("it has one cell, unlike the header");
+        }
         Some(header) => line.cells.get(header.place).map_or("", AsRef::as_ref),
         None if line.filled().count() > 1 => return Err(NOT_AN_ID),
         None => line.filled().next().unwrap_or_default(),
     };
-    let is_foreign = |c: char| !c.is_ascii_graphic() || matches!(c, ';' | '|' | '"');
+    let is_foreign = |c: char| !c.is_ascii_graphic() || matches!(c, ';' | '|' | '"' | '`');
     match id {
         "" => Err("its id is blank"),
         _ if id.len() > MAX_ID_BYTES || (id.contains(is_foreign) && rank(id).is_none()) => {

@@ -16,6 +16,7 @@ use tokio::sync::Mutex;
 
 use file::Stamp;
 pub use ids::read_ids;
+pub(super) use row::product;
 use sheet::{Person, Sheet};
 
 use super::support::Support;

@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::date::Expiries;
 use super::grid::{Grid, Line};
 use super::header::Header;
 use crate::model::{
-    EmailKey, HoldingData, HoldingId, HoldingState, Profile, RecordData, RecordId, text,
+    EmailKey, HoldingData, HoldingId, HoldingState, ItemId, Profile, RecordData, RecordId, text,
 };
-use crate::provider::{CsvColumn, CsvSettings, Kind};
+use crate::provider::{CsvColumn, CsvSettings};
 
 const MAX_ROWS: usize = 250_000;
 const LISTED: &str = "listed";
@@ -91,7 +93,7 @@ impl<'a> RowReader<'a> {
     /// Whether each cell can be trusted to stand in its column.
     fn check_shape(&self, line: &Line<'_>) -> Result<(), String> {
         let (cells, columns) = (line.cells.len(), self.header.width);
-        let counts = || format!("it has {cells} cells where the header has {columns}");
+        let counts = || format!("the header has {columns} cells, and it has {cells}");
         if let Some(flaw) = line.flaw {
             return Err(flaw.to_owned());
         }
@@ -129,7 +131,7 @@ impl<'a> RowReader<'a> {
             phone: self.detail(line, CsvColumn::Phone),
             ..Profile::default()
         };
-        let product = self.detail(line, CsvColumn::Product).map(|product| Kind::Csv.item(&product));
+        let product = self.detail(line, CsvColumn::Product).map(|product| self::product(&product));
         let holding = HoldingData {
             id: holding_id(&id, product.as_ref().map_or("", |product| product.as_str())),
             record: id.clone(),
@@ -152,7 +154,7 @@ impl<'a> RowReader<'a> {
     }
 
     fn id(&self, line: &Line<'_>) -> Option<RecordId> {
-        self.detail(line, CsvColumn::Id).map(RecordId::new)
+        self.detail(line, CsvColumn::Id).map(|id| RecordId::new(without_point(&id)))
     }
 
     /// Beside a last name alone, `Name` is the first name.
@@ -173,6 +175,19 @@ impl<'a> RowReader<'a> {
         let cell = self.header.cell(line, column).filter(|cell| !is_formula_error(cell))?;
         text::clean(&text::squeeze(cell))
     }
+}
+
+/// A product's id, from a cell or from the config. People type it, so case, spacing, letter width
+/// and a closing full stop make no difference.
+pub fn product(typed: &str) -> ItemId {
+    let folded = text::fold(&text::squeeze(&typed.nfkc().collect::<String>()));
+    let bare = folded.strip_suffix('.').filter(|rest| !rest.is_empty()).unwrap_or(&folded);
+    ItemId::new(without_point(bare))
+}
+
+/// Some programs write a whole number as `12.0`.
+fn without_point(cell: &str) -> &str {
+    cell.strip_suffix(".0").filter(|whole| whole.parse::<u64>().is_ok()).unwrap_or(cell)
 }
 
 /// Made of the person and the product only, so that it survives sorting and a new expiry.
