@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use tokio::sync::Mutex;
+use xxhash_rust::xxh3::xxh3_128;
 
 use file::Stamp;
 pub use ids::read_ids;
@@ -30,8 +31,29 @@ const PEOPLE_PER_PAGE: usize = 1_000;
 
 pub struct Csv {
     settings: Arc<CsvSettings>,
-    /// The last parse, which serves reads for as long as the file is unchanged.
-    last: Mutex<Option<(Stamp, Result<Arc<Sheet>>)>>,
+    last: Mutex<Option<Parse>>,
+}
+
+/// What the file gave when it was last read.
+struct Parse {
+    stamp: Stamp,
+    content_hash: u128,
+    sheet: std::result::Result<Arc<Sheet>, String>,
+}
+
+impl Parse {
+    /// Reads the file, and parses it unless its bytes are those of `last`. Blocks.
+    fn of(settings: &CsvSettings, last: Option<Self>) -> std::result::Result<Self, String> {
+        let (stamp, bytes) = file::read(&settings.path)?;
+        let content_hash = xxh3_128(&bytes);
+        let sheet = match last.filter(|last| last.content_hash == content_hash) {
+            Some(last) => last.sheet,
+            None => decode::text(&bytes, settings.encoding)
+                .and_then(|text| Sheet::parse(&text, settings))
+                .map(Arc::new),
+        };
+        Ok(Self { stamp, content_hash, sheet })
+    }
 }
 
 impl Csv {
@@ -41,31 +63,24 @@ impl Csv {
 
     /// Reads the file whatever its timestamps say, since a network share's may lag.
     async fn reread(&self) -> Result<Arc<Sheet>> {
-        self.last.lock().await.take();
-        self.current().await
+        let mut last = self.last.lock().await;
+        let (settings, previous) = (Arc::clone(&self.settings), last.take());
+        tokio::task::spawn_blocking(move || Parse::of(&settings, previous))
+            .await
+            .unwrap_or_else(|error| Err(format!("cannot be read: {error}")))
+            .and_then(|parse| last.insert(parse).sheet.clone())
+            .map_err(|problem| self.failure(&problem))
     }
 
+    /// Costs one `stat` while the file is unchanged, as the engine reads for each absence.
     async fn current(&self) -> Result<Arc<Sheet>> {
-        let mut last = self.last.lock().await;
-        if let Some((stamp, sheet)) = &*last
-            && tokio::fs::metadata(&self.settings.path)
-                .await
-                .is_ok_and(|now| Stamp::of(&now) == *stamp)
+        let stamp = tokio::fs::metadata(&self.settings.path).await.ok().as_ref().map(Stamp::of);
+        if let Some(last) = &*self.last.lock().await
+            && Some(last.stamp) == stamp
         {
-            return sheet.clone();
+            return last.sheet.clone().map_err(|problem| self.failure(&problem));
         }
-        let settings = Arc::clone(&self.settings);
-        let parse = move || {
-            let (stamp, bytes) = file::read(&settings.path)?;
-            let text = decode::text(&bytes, settings.encoding);
-            Ok((stamp, text.and_then(|text| Sheet::parse(&text, &settings))))
-        };
-        let parsed =
-            tokio::task::spawn_blocking(parse).await.unwrap_or_else(|error| Err(error.to_string()));
-        let (stamp, sheet) = parsed.map_err(|problem| self.failure(&problem))?;
-        let sheet = sheet.map(Arc::new).map_err(|problem| self.failure(&problem));
-        *last = Some((stamp, sheet.clone()));
-        sheet
+        self.reread().await
     }
 
     /// A product column whose header was changed must not read as everyone losing their product.
@@ -113,7 +128,7 @@ impl Provider for Csv {
             }
             Subject::Holding(id) => sheet
                 .confirm(&row::holder(id), std::slice::from_ref(id))?
-                .and_then(|person| person.holdings.get(id))
+                .and_then(|person| person.holding(id))
                 .map(|holding| Reading { holdings: vec![holding.clone()], ..Reading::default() }),
         })
     }
@@ -148,6 +163,6 @@ fn records<'a>(people: impl IntoIterator<Item = &'a Person>) -> Reading {
 }
 
 fn with_holdings(people: &[&Person]) -> Reading {
-    let holdings = people.iter().flat_map(|person| person.holdings.values().cloned()).collect();
+    let holdings = people.iter().flat_map(|person| person.holdings.iter().cloned()).collect();
     Reading { holdings, ..records(people.iter().copied()) }
 }

@@ -10,8 +10,25 @@ use crate::provider::{CsvColumn, CsvSettings, Error, Unreadable};
 
 pub struct Person {
     pub record: RecordData,
-    pub holdings: BTreeMap<HoldingId, HoldingData>,
+    /// In order of id, once the sheet is parsed.
+    pub holdings: Vec<HoldingData>,
     first_line: usize,
+}
+
+impl Person {
+    pub fn holding(&self, id: &HoldingId) -> Option<&HoldingData> {
+        self.holdings.binary_search_by(|held| held.id.cmp(id)).ok().map(|at| &self.holdings[at])
+    }
+
+    /// Of several rows for one product, keeps the one that lasts longest: no expiry, then an
+    /// unknown one, then the latest.
+    fn merge_renewals(&mut self) {
+        let lasts = |held: &HoldingData| {
+            (held.until.is_none(), held.state != HoldingState::unknown(), held.until)
+        };
+        self.holdings.sort_by(|a, b| a.id.cmp(&b.id).then_with(|| lasts(b).cmp(&lasts(a))));
+        self.holdings.dedup_by(|later, kept| later.id == kept.id);
+    }
 }
 
 /// A doubt is an index into `bad_rows`.
@@ -49,6 +66,7 @@ impl Sheet {
         }
         // Whichever row came first, the id's email must not flip between two people.
         shared_ids.iter().for_each(|id| drop(sheet.people.remove(id)));
+        sheet.people.values_mut().for_each(Person::merge_renewals);
         sheet.doubt_expiries(&clues);
         Ok(sheet)
     }
@@ -61,7 +79,7 @@ impl Sheet {
     pub fn confirm(&self, id: &RecordId, known: &[HoldingId]) -> Result<Option<&Person>, Error> {
         let person = self.people.get(id);
         let is_whole =
-            person.is_some_and(|person| known.iter().all(|id| person.holdings.contains_key(id)));
+            person.is_some_and(|person| known.iter().all(|id| person.holding(id).is_some()));
         match self.doubts.get(id).copied().or(self.open_doubt.filter(|_| !is_whole)) {
             Some(doubt) => Err(Error::Unreadable(self.bad_rows[doubt].reason.clone())),
             None => Ok(person),
@@ -72,7 +90,7 @@ impl Sheet {
     fn add(&mut self, Row { record, holding }: Row, line: usize) -> Option<RecordId> {
         let person = match self.people.entry(record.id.clone()) {
             Entry::Vacant(place) => {
-                place.insert(Person { record, holdings: BTreeMap::new(), first_line: line })
+                place.insert(Person { record, holdings: Vec::with_capacity(1), first_line: line })
             }
             Entry::Occupied(found)
                 if found.get().record.profile.email_key() != record.profile.email_key() =>
@@ -88,10 +106,7 @@ impl Sheet {
                 person
             }
         };
-        match person.holdings.get_mut(&holding.id) {
-            Some(held) if lasts(held) >= lasts(&holding) => {}
-            _ => drop(person.holdings.insert(holding.id.clone(), holding)),
-        }
+        person.holdings.push(holding);
         None
     }
 
@@ -125,16 +140,11 @@ impl Sheet {
                 continue;
             };
             self.doubts.entry(id.clone()).or_insert(doubt);
-            for holding in person.holdings.values_mut().filter(|holding| holding.until.is_some()) {
+            for holding in person.holdings.iter_mut().filter(|holding| holding.until.is_some()) {
                 (holding.state, holding.until) = (HoldingState::unknown(), None);
             }
         }
     }
-}
-
-/// Orders the rows of one person and product: no expiry, an unknown one, then the latest.
-fn lasts(holding: &HoldingData) -> impl Ord + use<> {
-    (holding.until.is_none(), holding.state != HoldingState::unknown(), holding.until)
 }
 
 /// Where a person's rows differ, the fullest value is kept, so that sorting the file changes nothing.
