@@ -71,6 +71,14 @@ impl Write {
         }
     }
 
+    /// The field or item written, and nothing personal: for logs.
+    pub fn subject(&self) -> String {
+        match self {
+            Self::Update { value, .. } => value.field().to_string(),
+            other => other.summary(),
+        }
+    }
+
     /// What is written, without the verb: `product 1`, `name = Ann Lee`.
     pub fn summary(&self) -> String {
         match self {

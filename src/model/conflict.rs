@@ -11,6 +11,22 @@ word_enum!(ConflictKind {
     NoEmail,
 });
 
+impl ConflictKind {
+    /// What a person can do about it.
+    pub fn next_step(self) -> &'static str {
+        match self {
+            Self::SharedEmail => {
+                "merge the records at the vendor, or part them with `custsync unlink`"
+            }
+            Self::EmailTaken => {
+                "correct the email, join one person's records with `custsync link`, or confirm that they are two people with `custsync unlink`"
+            }
+            Self::Barred => "unblock it or issue another in the vendor's dashboard",
+            Self::NoEmail => "add an email where the customer pays",
+        }
+    }
+}
+
 /// Something only a person can settle. A changed `detail` makes it a new conflict.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Conflict {

@@ -62,6 +62,16 @@ impl Profile {
         self.email.as_deref().and_then(EmailKey::new)
     }
 
+    pub fn has(&self, field: Field) -> bool {
+        match field {
+            Field::Name => self.name.is_some(),
+            Field::Email => self.email.is_some(),
+            Field::Company => self.company.is_some(),
+            Field::Phone => self.phone.is_some(),
+            Field::Address => self.address.is_some(),
+        }
+    }
+
     pub fn get(&self, field: Field) -> Option<Value> {
         match field {
             Field::Name => self.name.clone().map(Value::Name),

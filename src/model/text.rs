@@ -29,16 +29,19 @@ pub fn fold(text: &str) -> String {
     if text.is_ascii() { text.to_ascii_lowercase() } else { text.to_lowercase().nfc().collect() }
 }
 
-/// Escapes whatever a terminal would act on: control characters and direction overrides.
+/// Control characters, line separators and direction overrides.
+pub fn acts_on_terminal(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Escapes whatever a terminal would act on.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let acts =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(acts) {
+    if !text.contains(acts_on_terminal) {
         return Cow::Borrowed(text);
     }
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
-        if acts(c) {
+        if acts_on_terminal(c) {
             shown.extend(c.escape_default());
         } else {
             shown.push(c);
@@ -53,6 +56,22 @@ pub fn loggable(text: &str) -> String {
         .split(' ')
         .map(|word| if word.contains('@') || word.contains("%40") { "<email>" } else { word });
     printable(&words.collect::<Vec<_>>().join(" ")).into_owned()
+}
+
+/// `1 change`, `2 changes`.
+pub fn count(n: impl ToString, noun: &str) -> String {
+    let n = n.to_string();
+    format!("{n} {noun}{}", if n == "1" { "" } else { "s" })
+}
+
+/// A length of time in its largest fitting unit: `40s`, `12m`, `5h`, `3d`.
+pub fn span(seconds: i64) -> String {
+    match seconds.max(0) {
+        seconds @ ..120 => format!("{seconds}s"),
+        seconds @ ..7200 => format!("{}m", seconds / 60),
+        seconds @ ..172_800 => format!("{}h", seconds / 3600),
+        seconds => format!("{}d", seconds / 86_400),
+    }
 }
 
 #[cfg(test)]

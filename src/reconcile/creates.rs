@@ -1,0 +1,103 @@
+//! Gets missing access to a customer: a grant where they have a record, a create where they do not.
+
+use super::products::Missing;
+use super::{Basis, Context, Plan, ProviderRules, Rival, Snapshot, Wanted, rivals};
+use crate::model::{ConflictKind, CreateMode, Creation, GuardClass, ProviderId, Write};
+
+pub(super) fn provide(
+    snapshot: &Snapshot,
+    rivals: &[Rival],
+    mut missing: Vec<Missing>,
+    cx: Context<'_>,
+    plan: &mut Plan,
+) {
+    for (&provider, rules) in cx.rules.providers.iter().filter(|(id, _)| cx.is_listed(**id)) {
+        let here: Vec<_> = missing.extract_if(.., |each| each.provider == provider).collect();
+        let mut records = snapshot.live_at(provider);
+        let Some(oldest) = records.next() else {
+            let wanted = match rules.policy.create {
+                CreateMode::Never => false,
+                CreateMode::Entitled => !here.is_empty(),
+                CreateMode::All => snapshot.records.iter().any(|record| cx.is_current(record)),
+            };
+            if wanted && may_create(snapshot, rivals, (provider, rules), &here, cx, plan) {
+                let create = create(provider, rules, here, cx, plan);
+                plan.wanted.extend(create);
+            }
+            continue;
+        };
+        if records.next().is_some() && !here.is_empty() {
+            plan.shared_email(snapshot, provider, cx);
+        }
+        for Missing { target, reason, backers, .. } in here {
+            let write = Write::Grant { record: oldest.id.clone(), target };
+            let basis = Basis { backers, ..Basis::default() };
+            plan.wanted.push(Wanted { basis, ..Wanted::new(provider, write, reason) });
+        }
+    }
+}
+
+fn may_create(
+    snapshot: &Snapshot,
+    rivals: &[Rival],
+    (provider, rules): (ProviderId, &ProviderRules),
+    missing: &[Missing],
+    cx: Context<'_>,
+    plan: &mut Plan,
+) -> bool {
+    let Some(email) = plan.canonical.profile.email_key() else {
+        let optional = rules.capabilities.creation == Creation::EmailOptional;
+        let known_as = snapshot.records.iter().find(|record| cx.is_current(record));
+        if let (false, false, Some(record)) = (optional, missing.is_empty(), known_as) {
+            let detail = format!(
+                "{} has earned access at {}, which needs an email, and has none",
+                cx.rules.label(record),
+                rules.name
+            );
+            plan.conflict(ConflictKind::NoEmail, detail);
+        }
+        return optional;
+    };
+    let in_the_way = rivals.iter().find(|rival| {
+        rival.email == email && (rival.provider == provider || (rival.came_first && !rival.settled))
+    });
+    // Where we came first, the other side reports the clash.
+    if let Some(rival) = in_the_way.filter(|rival| rival.settled && !missing.is_empty()) {
+        rivals::taken(snapshot, rival, cx, plan);
+    }
+    in_the_way.is_none()
+}
+
+fn create(
+    provider: ProviderId,
+    rules: &ProviderRules,
+    mut missing: Vec<Missing>,
+    cx: Context<'_>,
+    plan: &Plan,
+) -> Option<Wanted> {
+    // One mistyped id must not keep a customer from their other products.
+    missing.sort_by_key(|each| {
+        cx.situation.unknown_items.contains(&(provider, each.target.item.clone()))
+    });
+    let reason = missing.first().map_or_else(
+        || format!("{} has create = \"all\"", rules.name),
+        |first| first.reason.clone(),
+    );
+    let mut missing = missing.into_iter();
+    let mut basis = Basis::default();
+    let with = match rules.capabilities.creation {
+        Creation::Unsupported => return None,
+        Creation::EmailOptional | Creation::NeedsEmail => None,
+        Creation::NeedsEmailAndItem => Some(match missing.next() {
+            Some(first) => {
+                basis.backers = first.backers;
+                first.target
+            }
+            None => rules.policy.default_product.clone()?,
+        }),
+    };
+    basis.then = missing.map(|later| (later.target.item, later.reason)).collect();
+    let write = Write::Create { profile: plan.canonical.profile.clone(), with };
+    let class = cx.rules.guard.max_creates.map(|_| GuardClass::Create);
+    Some(Wanted { basis, class, ..Wanted::new(provider, write, reason) })
+}

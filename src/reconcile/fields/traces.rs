@@ -1,0 +1,72 @@
+//! Tells other people's edits from the echoes of our own writes.
+
+use crate::model::{Field, Value, Wins, Write, text};
+use crate::reconcile::memory::{Echo, FieldTrace};
+use crate::reconcile::{Context, Digest, OpenChange, Progress, Record, Snapshot};
+
+pub fn remember(snapshot: &mut Snapshot, cx: Context<'_>) {
+    let Snapshot { records, changes, .. } = snapshot;
+    for record in records.iter_mut().filter(|record| cx.is_current(record)) {
+        let provider = record.provider;
+        let sent = || {
+            changes
+                .iter()
+                .filter(|change| change.provider == provider && change.progress != Progress::Queued)
+        };
+        for field in Field::ALL {
+            let watched = cx.rules.fields.get(&field).is_some_and(|rule| {
+                rule.wins == Wins::Latest && rule.from.contains(&record.provider)
+            });
+            let ours = sent().find_map(|change| echoed(change, record, field, cx));
+            if !watched && ours.is_none() && !record.memory.contains_key(&field) {
+                continue;
+            }
+            let shown = Digest::of(record.profile.get(field).as_ref());
+            let mut trace = record.memory.remove(&field).unwrap_or_default();
+            if let Some(sent) = ours {
+                trace.echo = (sent != shown).then_some(Echo { sent, got: shown });
+                trace.changed_at = None;
+            } else {
+                trace.echo = trace.echo.filter(|echo| echo.got == shown);
+                if trace.seen.is_some_and(|seen| seen != shown) {
+                    trace.changed_at = Some(cx.now());
+                }
+            }
+            trace.seen = watched.then_some(shown);
+            trace.changed_at = trace.changed_at.filter(|_| watched);
+            if trace != FieldTrace::default() {
+                record.memory.insert(field, trace);
+            }
+        }
+    }
+}
+
+/// The value that this change sent, if the record now shows the result of it.
+fn echoed(change: &OpenChange, record: &Record, field: Field, cx: Context<'_>) -> Option<Digest> {
+    let capabilities = cx.rules.providers.get(&record.provider)?.capabilities;
+    let landed = change.progress == Progress::Landed;
+    let shown = record.profile.get(field);
+    let (sent, certain) = match &change.write {
+        Write::Update { record: id, value } if *id == record.id && value.field() == field => {
+            if !landed && change.basis.before == Some(Digest::of(shown.as_ref())) {
+                return None;
+            }
+            (value.clone(), landed)
+        }
+        // A vendor that deduplicates may answer a create with a record it had already.
+        Write::Create { profile, .. } if capabilities.fields.contains(&field) => {
+            (profile.get(field)?, landed && !capabilities.deduplicates)
+        }
+        _ => return None,
+    };
+    let dropped = shown.is_none() && matches!(change.write, Write::Create { .. });
+    let ours = certain || dropped || shown.is_some_and(|shown| is_cut_from(&shown, &sent));
+    ours.then(|| Digest::of(Some(&sent)))
+}
+
+fn is_cut_from(shown: &Value, sent: &Value) -> bool {
+    let letters = |value: &Value| -> String {
+        text::fold(&value.to_string()).chars().filter(|c| c.is_alphanumeric()).collect()
+    };
+    shown.comparable() == sent.comparable() || letters(sent).starts_with(&letters(shown))
+}

@@ -1,0 +1,99 @@
+//! The updates that bring records in line with the canonical fields.
+
+use crate::model::{Address, Field, GuardClass, Value, Write};
+use crate::reconcile::products::Route;
+use crate::reconcile::{Context, Digest, Plan, Record, Rival, Snapshot, Wanted};
+
+pub fn updates(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mut Plan) {
+    for (&field, rule) in &cx.rules.fields {
+        let Some(source) = plan.canonical.sources.get(&field).filter(|source| source.by_rule)
+        else {
+            continue;
+        };
+        let source = &snapshot.records[source.record];
+        let Some(value) = source.profile.get(field) else { continue };
+        let contested = |rival: &Rival| Some(&rival.email) == source.profile.email_key().as_ref();
+        if field == Field::Email && rivals.iter().any(contested) {
+            continue;
+        }
+        for &provider in rule.to.iter().filter(|provider| cx.is_listed(**provider)) {
+            let Some(rules) = cx.rules.providers.get(&provider) else { continue };
+            let Some(record) = snapshot.live_at(provider).find(|record| differs(record, &value))
+            else {
+                continue;
+            };
+            if !rules.capabilities.fields.contains(&field) {
+                continue;
+            }
+            if snapshot.live_at(provider).count() > 1 {
+                plan.shared_email(snapshot, provider, cx);
+                continue;
+            }
+            let before = record.profile.get(field);
+            let reason = match &before {
+                Some(before) => {
+                    format!("was \"{before}\"; {} wins", cx.rules.name(source.provider))
+                }
+                None => format!("was empty; {} has it", cx.rules.name(source.provider)),
+            };
+            let write = Write::Update { record: record.id.clone(), value: value.clone() };
+            let mut wanted = Wanted::new(provider, write, reason);
+            wanted.basis.before = Some(Digest::of(before.as_ref()));
+            wanted.by_hand = !rules.capabilities.writable.contains(&field);
+            wanted.class = (before.is_some() && !wanted.by_hand).then_some(GuardClass::Overwrite);
+            wanted.sources.clone_from(&rule.from);
+            plan.wanted.push(wanted);
+        }
+    }
+}
+
+fn differs(record: &Record, value: &Value) -> bool {
+    let shown = record.profile.get(value.field());
+    if shown.as_ref() == Some(value) {
+        return false;
+    }
+    let digest = Digest::of(Some(value));
+    let echo = record.memory.get(&value.field()).and_then(|trace| trace.echo);
+    let flattens = matches!(
+        (value, &shown),
+        (Value::Address(new), Some(Value::Address(old)))
+            if Address::is_structured(old) && !new.is_structured()
+    );
+    !flattens && Digest::of(shown.as_ref()) != digest && echo.is_none_or(|echo| echo.sent != digest)
+}
+
+/// Someone who pays under one email and is known by another may be unable to sign in.
+pub fn mismatched_emails(snapshot: &Snapshot, routes: &[Route], cx: Context<'_>, plan: &mut Plan) {
+    for route in routes {
+        let delivering = &snapshot.records[route.delivering];
+        let earning = || route.earning.iter().map(|index| &snapshot.records[*index]);
+        let email = delivering.profile.email_key();
+        let accounted_for = |record: &Record| record.pinned || email_is_planned(plan, record);
+        if earning().any(|record| record.profile.email_key() == email)
+            || accounted_for(delivering)
+            || earning().any(accounted_for)
+        {
+            continue;
+        }
+        let Some((source, value)) =
+            earning().find_map(|record| Some((record, record.profile.get(Field::Email)?)))
+        else {
+            continue;
+        };
+        let reason = format!(
+            "{} pays under this email, but signs in here as {}",
+            cx.rules.label(source),
+            delivering.profile.email.as_deref().unwrap_or("nobody")
+        );
+        let write = Write::Update { record: delivering.id.clone(), value };
+        plan.wanted
+            .push(Wanted { by_hand: true, ..Wanted::new(delivering.provider, write, reason) });
+    }
+}
+
+fn email_is_planned(plan: &Plan, record: &Record) -> bool {
+    plan.wanted.iter().any(|wanted| {
+        wanted.provider == record.provider
+            && matches!(&wanted.write, Write::Update { record: id, value: Value::Email(_) } if *id == record.id)
+    })
+}

@@ -1,0 +1,147 @@
+//! What the planner remembers between runs. All of it is stored as JSON, so it is a stored format.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::Holding;
+use crate::model::{Field, HoldingId, ItemId, ProviderId, Time, Value, word_enum};
+
+/// Stands for a value, so that memory holds no second copy of anyone's details.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Digest(u64);
+
+impl Digest {
+    pub fn of(value: Option<&Value>) -> Self {
+        value.map_or(Self(0), |value| Self::of_text(&value.comparable()))
+    }
+
+    pub fn of_holding(holding: &Holding) -> Self {
+        let mut text = holding.state.as_str().to_owned();
+        for item in &holding.items {
+            text.extend(["\0", item.as_str()]);
+        }
+        text.extend(holding.until.map(|until| format!("\0{}", until.timestamp())));
+        Self::of_text(&text)
+    }
+
+    fn of_text(text: &str) -> Self {
+        Self(xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
+    }
+}
+
+pub type FieldMemory = BTreeMap<Field, FieldTrace>;
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FieldTrace {
+    /// The value at the last look. Kept only where `latest` needs it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seen: Option<Digest>,
+    /// When we last saw someone else change it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changed_at: Option<Time>,
+    /// Set while the record shows what the vendor made of our write.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub echo: Option<Echo>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Echo {
+    pub sent: Digest,
+    pub got: Digest,
+}
+
+word_enum!(Origin {
+    Granted,
+    /// It was there already, and we saw an entitlement back it.
+    Adopted,
+    Foreign,
+});
+
+/// Why a delivered holding is there, and when it should go.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ledger {
+    pub origin: Origin,
+    /// By product name.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub backers: BTreeMap<String, Backer>,
+    #[serde(skip_serializing_if = "Timed::is_unused")]
+    pub timed: Timed,
+    /// Being blocked or refunded is no bar: we asked for it, or it was replaced.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub excused: bool,
+}
+
+impl Default for Ledger {
+    fn default() -> Self {
+        Self {
+            origin: Origin::Foreign,
+            backers: BTreeMap::new(),
+            timed: Timed::default(),
+            excused: false,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Backer {
+    /// The holding last seen earning the product. `None` if we never saw one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub earner: Option<Earner>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lapse: Option<Lapse>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Earner {
+    pub provider: ProviderId,
+    pub holding: HoldingId,
+    /// Its state then. If that is unchanged when it stops earning, the config stopped it.
+    pub was: Digest,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lapse {
+    pub at: Time,
+    /// When access ends. `None` where the revoke mode keeps it.
+    pub due: Option<Time>,
+    pub by_config: bool,
+}
+
+/// Timed access, which outlives the holding so that it is given only once.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Timed {
+    /// The earning holdings that have had their period.
+    pub spent: BTreeSet<(ProviderId, HoldingId)>,
+    pub until: Option<Time>,
+}
+
+impl Timed {
+    fn is_unused(&self) -> bool {
+        self.spent.is_empty()
+    }
+
+    pub fn has_spent(&self, earner: &Earner) -> bool {
+        self.spent.contains(&(earner.provider, earner.holding.clone()))
+    }
+}
+
+/// What a change carries from its planning to its landing.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Basis {
+    /// The backers that a granted holding starts with.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub backers: BTreeMap<String, Backer>,
+    /// The value that an update replaces.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub before: Option<Digest>,
+    /// The grants that will follow a create, with their reasons, for `plan` to show.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub then: Vec<(ItemId, String)>,
+}

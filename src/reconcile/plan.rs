@@ -1,0 +1,102 @@
+//! One customer's stored state in, the changes that should be open for them out.
+
+use super::fields::{self, Canonical};
+use super::{Basis, Context, Rival, Snapshot, creates, products, rivals};
+use crate::model::{Conflict, ConflictKind, GuardClass, Hold, Presence, ProviderId, Time, Write};
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    pub canonical: Canonical,
+    /// In the order to make them.
+    pub wanted: Vec<Wanted>,
+    pub conflicts: Vec<Conflict>,
+    /// The next instant at which time alone changes the answer.
+    pub wake_at: Option<Time>,
+    pub adopted: u64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Wanted {
+    pub provider: ProviderId,
+    pub write: Write,
+    pub reason: String,
+    pub basis: Basis,
+    /// The vendor's API cannot do it.
+    pub by_hand: bool,
+    pub hold: Option<Hold>,
+    pub class: Option<GuardClass>,
+    /// The providers whose data it rests on: the guard waits for their polls, a revoke for their word.
+    pub sources: Vec<ProviderId>,
+}
+
+impl Wanted {
+    pub(super) fn new(provider: ProviderId, write: Write, reason: String) -> Self {
+        Self {
+            provider,
+            write,
+            reason,
+            basis: Basis::default(),
+            by_hand: false,
+            hold: None,
+            class: None,
+            sources: Vec::new(),
+        }
+    }
+}
+
+/// Updates the snapshot's field memory and ledgers. Planning the result again changes nothing.
+pub fn plan(snapshot: &mut Snapshot, rivals: &[Rival], cx: Context<'_>) -> Plan {
+    let mut plan = Plan::default();
+    fields::remember(snapshot, cx);
+    let access = products::review(snapshot, rivals, cx, &mut plan);
+    plan.canonical = fields::canonical(snapshot, &access.earning_records, cx);
+    creates::provide(snapshot, rivals, access.missing, cx, &mut plan);
+    fields::updates(snapshot, rivals, cx, &mut plan);
+    fields::mismatched_emails(snapshot, &access.routes, cx, &mut plan);
+    // Revokes go last, so that swapping one product for another leaves no gap.
+    plan.wanted.extend(access.revokes);
+    rivals::report(snapshot, rivals, cx, &mut plan);
+    for wanted in &mut plan.wanted {
+        wanted.hold = vanished(snapshot, wanted, cx).or(wanted.hold.take());
+    }
+    plan
+}
+
+/// The hold on a change that a mass disappearance, at its target or a source, may have caused.
+fn vanished(snapshot: &Snapshot, wanted: &Wanted, cx: Context<'_>) -> Option<Hold> {
+    let record = snapshot.records.iter().find(|record| {
+        record.presence == Presence::Vanished
+            && (record.provider == wanted.provider || wanted.sources.contains(&record.provider))
+    })?;
+    Some(Hold::Vanished { provider: cx.rules.name(record.provider).to_owned() })
+}
+
+impl Plan {
+    pub(super) fn wake(&mut self, at: Option<Time>, now: Time) {
+        if let Some(at) = at.filter(|at| *at > now) {
+            self.wake_at = Some(self.wake_at.map_or(at, |earlier| earlier.min(at)));
+        }
+    }
+
+    pub(super) fn conflict(&mut self, kind: ConflictKind, detail: String) {
+        let conflict = Conflict { kind, detail };
+        if !self.conflicts.contains(&conflict) {
+            self.conflicts.push(conflict);
+        }
+    }
+
+    pub(super) fn shared_email(
+        &mut self,
+        snapshot: &Snapshot,
+        provider: ProviderId,
+        cx: Context<'_>,
+    ) {
+        let labels: Vec<_> =
+            snapshot.live_at(provider).map(|record| cx.rules.label(record)).collect();
+        let detail = format!(
+            "{} are one customer, so their fields are not written and grants go to the first",
+            labels.join(" and ")
+        );
+        self.conflict(ConflictKind::SharedEmail, detail);
+    }
+}

@@ -1,0 +1,138 @@
+//! Whether a customer has earned a product, and by which holdings.
+
+use crate::model::{Product, ProviderId, Standing, Target};
+use crate::reconcile::memory::{Earner, Timed};
+use crate::reconcile::{Backer, Context, Deliverable, Digest, Holding, Origin, Record, Snapshot};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Entitlement {
+    /// Each earning holding, with its record's index. Never empty.
+    Earned(Vec<(usize, Earner)>),
+    /// A holding is in an unknown state, or a provider that could earn it has not been read yet.
+    Unknown,
+    Unearned,
+}
+
+/// The holdings, active or not, that the product's `from` names. Those we granted never count.
+pub fn candidates<'a>(
+    snapshot: &'a Snapshot,
+    product: &'a Product<ProviderId>,
+) -> impl Iterator<Item = (&'a Record, &'a Holding)> {
+    snapshot.holdings().filter(|(record, holding)| {
+        holding.ledger.origin != Origin::Granted
+            && product.from.get(&record.provider).is_some_and(|items| items.matches(&holding.items))
+    })
+}
+
+pub fn entitlement(
+    snapshot: &Snapshot,
+    product: &Product<ProviderId>,
+    cx: Context<'_>,
+) -> Entitlement {
+    let mut earners = Vec::new();
+    let mut unknown = !product.from.iter().all(|(provider, items)| {
+        cx.situation.listed.get(provider).is_some_and(|listed| listed.covers(items))
+    });
+    for (record, holding) in candidates(snapshot, product) {
+        match cx.standing(record, holding) {
+            Standing::Active => {
+                let index = snapshot.records.iter().position(|each| std::ptr::eq(each, record));
+                let earner = Earner {
+                    provider: record.provider,
+                    holding: holding.id.clone(),
+                    was: Digest::of_holding(holding),
+                };
+                earners.extend(index.map(|index| (index, earner)));
+            }
+            Standing::Unknown => unknown = true,
+            Standing::Ended => {}
+        }
+    }
+    match (earners.is_empty(), unknown) {
+        (false, _) => Entitlement::Earned(earners),
+        (true, true) => Entitlement::Unknown,
+        (true, false) => Entitlement::Unearned,
+    }
+}
+
+/// One product's say over one deliverable.
+pub(super) struct Claim<'a> {
+    pub name: &'a str,
+    pub product: &'a Product<ProviderId>,
+    pub target: &'a Target,
+    pub entitlement: Entitlement,
+    /// The access is timed, and every earning holding has had its period.
+    pub used_up: bool,
+}
+
+pub(super) fn claims<'a>(
+    snapshot: &Snapshot,
+    deliverable: &'a Deliverable,
+    timed: &Timed,
+    cx: Context<'a>,
+) -> Vec<Claim<'a>> {
+    let claims = deliverable.products.iter().filter_map(|(name, target)| {
+        let product = cx.rules.products.get(name)?;
+        let entitlement = entitlement(snapshot, product, cx);
+        let mut claim = Claim { name, product, target, entitlement, used_up: false };
+        if let (Some(_), Entitlement::Earned(earners)) = (target.expires_in, &mut claim.entitlement)
+        {
+            earners.sort_by_key(|(_, earner)| timed.has_spent(earner));
+            claim.used_up = earners.iter().all(|(_, earner)| timed.has_spent(earner))
+                && timed.until.is_none_or(|until| until <= cx.now());
+        }
+        Some(claim)
+    });
+    claims.collect()
+}
+
+impl Claim<'_> {
+    pub fn earners(&self) -> &[(usize, Earner)] {
+        match &self.entitlement {
+            Entitlement::Earned(earners) => earners,
+            Entitlement::Unknown | Entitlement::Unearned => &[],
+        }
+    }
+
+    pub fn is_earned(&self) -> bool {
+        !self.earners().is_empty() && !self.used_up
+    }
+
+    pub fn earning_records(&self) -> impl Iterator<Item = usize> {
+        self.earners().iter().map(|(index, _)| *index)
+    }
+
+    pub fn backer(&self) -> Backer {
+        Backer { earner: self.earners().first().map(|(_, earner)| earner.clone()), lapse: None }
+    }
+
+    pub fn reason(&self, snapshot: &Snapshot, cx: Context<'_>) -> String {
+        let earner = self.earners().first().map(|(_, earner)| earner);
+        let held = earner.and_then(|earner| snapshot.holding(earner.provider, &earner.holding));
+        held.map_or_else(
+            || format!("{} is earned", self.name),
+            |(record, holding)| {
+                format!(
+                    "{} is earned by {}",
+                    self.name,
+                    describe(record, holding, self.product, cx)
+                )
+            },
+        )
+    }
+}
+
+/// `gold at billing`, naming the item that the product asks for where the holding has several.
+pub(super) fn describe(
+    record: &Record,
+    holding: &Holding,
+    product: &Product<ProviderId>,
+    cx: Context<'_>,
+) -> String {
+    let asked_for = holding.items.iter().find(|item| {
+        let items = product.from.get(&record.provider);
+        items.is_some_and(|items| items.matches(std::slice::from_ref(item)))
+    });
+    let item = asked_for.or(holding.items.first()).map_or("an entry", |item| item.as_str());
+    format!("{item} at {}", cx.rules.name(record.provider))
+}

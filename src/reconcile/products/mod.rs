@@ -1,0 +1,189 @@
+//! Who should have which product: what is missing, what stays, and what goes.
+
+mod entitlement;
+mod lapse;
+mod origins;
+
+use std::collections::BTreeMap;
+
+pub use entitlement::{Entitlement, candidates, entitlement};
+pub use lapse::explain_lapse;
+
+use self::entitlement::Claim;
+use super::memory::Timed;
+use super::{Backer, Context, Deliverable, Plan, Rival, Snapshot, Wanted};
+use crate::model::{
+    ConflictKind, Delivery, GuardClass, Hold, Meaning, ProviderId, Standing, Target, Write,
+};
+
+#[derive(Default)]
+pub(super) struct Access {
+    pub missing: Vec<Missing>,
+    pub revokes: Vec<Wanted>,
+    pub routes: Vec<Route>,
+    /// Indexes of the records that earn something.
+    pub earning_records: Vec<usize>,
+}
+
+/// Earned, and not delivered yet.
+pub(super) struct Missing {
+    pub provider: ProviderId,
+    pub target: Target,
+    pub reason: String,
+    pub backers: BTreeMap<String, Backer>,
+}
+
+/// A record that delivers something, and the records that earn it, as indexes.
+pub(super) struct Route {
+    pub delivering: usize,
+    pub earning: Vec<usize>,
+}
+
+pub(super) fn review(
+    snapshot: &mut Snapshot,
+    rivals: &[Rival],
+    cx: Context<'_>,
+    plan: &mut Plan,
+) -> Access {
+    let mut access = Access::default();
+    if snapshot.holdings().next().is_none() {
+        return access;
+    }
+    origins::settle(snapshot, cx);
+    for (record, holding) in snapshot.holdings() {
+        if holding.until.is_some() && cx.standing(record, holding) == Standing::Active {
+            plan.wake(holding.until, cx.now());
+        }
+    }
+    for deliverable in &cx.rules.deliverables {
+        let timed = timed_so_far(snapshot, deliverable);
+        let claims = entitlement::claims(snapshot, deliverable, &timed, cx);
+        access.earning_records.extend(claims.iter().flat_map(Claim::earning_records));
+        if !cx.knows_holders(deliverable.provider, &deliverable.item) {
+            continue;
+        }
+        let active = active_holdings(snapshot, deliverable, cx);
+        if active.is_empty() {
+            access.missing.extend(missing(snapshot, deliverable, &claims, &timed, cx, plan));
+        }
+        for &place in &active {
+            let revoke = review_holding(snapshot, place, deliverable, (&claims, &timed), cx, plan);
+            // The other customer may be this very person, under the email they now pay with.
+            let paid_by_rival = rivals.iter().filter(|rival| !rival.settled).any(|rival| {
+                deliverable.products.iter().any(|(name, _)| rival.earns.contains(name))
+            });
+            access.revokes.extend(revoke.filter(|_| !paid_by_rival));
+        }
+        let earning: Vec<_> = claims.iter().flat_map(Claim::earning_records).collect();
+        if let (Some(&(delivering, _)), false) = (active.first(), earning.is_empty()) {
+            access.routes.push(Route { delivering, earning });
+        }
+    }
+    access
+}
+
+/// Where a holding is in a snapshot: its record's index, and its own.
+type Place = (usize, usize);
+
+fn active_holdings(snapshot: &Snapshot, deliverable: &Deliverable, cx: Context<'_>) -> Vec<Place> {
+    let mut places = Vec::new();
+    for (r, record) in snapshot.records.iter().enumerate() {
+        for (h, holding) in record.holdings.iter().enumerate() {
+            if record.provider == deliverable.provider
+                && holding.items.contains(&deliverable.item)
+                && cx.standing(record, holding) == Standing::Active
+            {
+                places.push((r, h));
+            }
+        }
+    }
+    places
+}
+
+fn timed_so_far(snapshot: &Snapshot, deliverable: &Deliverable) -> Timed {
+    let mut timed = Timed::default();
+    for (_, holding) in snapshot.holdings_of(deliverable.provider, &deliverable.item) {
+        timed.spent.extend(holding.ledger.timed.spent.iter().cloned());
+        timed.until = timed.until.max(holding.ledger.timed.until);
+    }
+    timed
+}
+
+fn missing(
+    snapshot: &Snapshot,
+    deliverable: &Deliverable,
+    claims: &[Claim<'_>],
+    timed: &Timed,
+    cx: Context<'_>,
+    plan: &mut Plan,
+) -> Option<Missing> {
+    let earned = || claims.iter().filter(|claim| claim.is_earned());
+    // Where products differ, the vendor must not end access that one of them gives without limit.
+    let claim = earned().min_by_key(|claim| claim.target.expires_in.is_some())?;
+    let holdings = || snapshot.holdings_of(deliverable.provider, &deliverable.item);
+    if holdings().any(|(record, holding)| cx.standing(record, holding) == Standing::Unknown) {
+        return None;
+    }
+    let barred = holdings().find(|(record, holding)| {
+        record.is_live()
+            && !holding.ledger.excused
+            && cx.meaning(record, holding) == Some(Meaning::Barred)
+    });
+    if let Some((record, holding)) = barred {
+        let detail = format!(
+            "{} is earned, but product {} of {} is {}, so it is not issued again",
+            claim.name,
+            deliverable.item,
+            cx.rules.label(record),
+            holding.state
+        );
+        plan.conflict(ConflictKind::Barred, detail);
+        return None;
+    }
+    plan.wake(timed.until, cx.now());
+    Some(Missing {
+        provider: deliverable.provider,
+        target: claim.target.clone(),
+        reason: claim.reason(snapshot, cx),
+        backers: earned().map(|claim| (claim.name.to_owned(), claim.backer())).collect(),
+    })
+}
+
+/// Brings one active holding's ledger up to date, and says whether its time has come.
+fn review_holding(
+    snapshot: &mut Snapshot,
+    (r, h): Place,
+    deliverable: &Deliverable,
+    (claims, timed): (&[Claim<'_>], &Timed),
+    cx: Context<'_>,
+    plan: &mut Plan,
+) -> Option<Wanted> {
+    let mut ledger = std::mem::take(&mut snapshot.records[r].holdings[h].ledger);
+    ledger.timed = timed.clone();
+    let ended = lapse::review(&mut ledger, snapshot, claims, cx, plan);
+    snapshot.records[r].holdings[h].ledger = ledger;
+
+    let ended = ended?;
+    let provider = cx.rules.providers.get(&deliverable.provider)?;
+    let default = provider.policy.default_product.as_ref();
+    if default.is_some_and(|default| default.item == deliverable.item) {
+        return None;
+    }
+    let record = &snapshot.records[r];
+    let write = Write::Revoke {
+        record: record.id.clone(),
+        holding: record.holdings[h].id.clone(),
+        target: ended.target,
+    };
+    let mut sources: Vec<_> =
+        claims.iter().flat_map(|claim| claim.product.from.keys().copied()).collect();
+    sources.sort_unstable();
+    sources.dedup();
+    Some(Wanted {
+        by_hand: provider.capabilities.delivery != Delivery::GrantAndRevoke,
+        hold: ended.by_config.then_some(Hold::ConfigEdit),
+        class: Some(GuardClass::Revoke),
+        sources,
+        ..Wanted::new(deliverable.provider, write, ended.reason)
+    })
+}

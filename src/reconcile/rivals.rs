@@ -1,0 +1,90 @@
+//! Two customers with one email. They are never merged, and neither may harm the other.
+
+use super::{Context, Plan, Snapshot};
+use crate::model::{ConflictKind, EmailKey, ProviderId, Standing, Time};
+
+/// Another customer's record that has one of this customer's emails.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Rival {
+    pub provider: ProviderId,
+    pub label: String,
+    pub email: EmailKey,
+    /// They had the email before this customer did.
+    pub came_first: bool,
+    /// The products that the other customer has earned.
+    pub earns: Vec<String>,
+    /// A person has said that the two are different people.
+    pub settled: bool,
+}
+
+pub fn rivals_of<'a>(
+    snapshot: &Snapshot,
+    others: impl Iterator<Item = &'a Snapshot>,
+    cx: Context<'_>,
+) -> Vec<Rival> {
+    let mut rivals = Vec::new();
+    for other in others {
+        for record in other.records.iter().filter(|record| cx.is_current(record)) {
+            let Some(email) = record.profile.email_key() else { continue };
+            let (Some(ours), Some(theirs)) =
+                (claim(snapshot, &email, cx), claim(other, &email, cx))
+            else {
+                continue;
+            };
+            rivals.push(Rival {
+                provider: record.provider,
+                label: cx.rules.label(record),
+                came_first: (theirs.since, other.customer) < (ours.since, snapshot.customer),
+                earns: earned_products(other, cx),
+                settled: ours.pinned || theirs.pinned,
+                email,
+            });
+        }
+    }
+    rivals
+}
+
+struct Claim {
+    since: Time,
+    pinned: bool,
+}
+
+fn claim(snapshot: &Snapshot, email: &EmailKey, cx: Context<'_>) -> Option<Claim> {
+    let records = snapshot.records.iter().filter(|record| {
+        cx.is_current(record) && record.profile.email_key().as_ref() == Some(email)
+    });
+    records
+        .map(|record| Claim { since: record.email_since, pinned: record.pinned })
+        .reduce(|a, b| Claim { since: a.since.min(b.since), pinned: a.pinned || b.pinned })
+}
+
+fn earned_products(snapshot: &Snapshot, cx: Context<'_>) -> Vec<String> {
+    let earned = cx.rules.products.iter().filter(|(_, product)| {
+        super::products::candidates(snapshot, product)
+            .any(|(record, holding)| cx.standing(record, holding) == Standing::Active)
+    });
+    earned.map(|(name, _)| name.clone()).collect()
+}
+
+/// Reports the clash once, on the side that came second.
+pub(super) fn report(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mut Plan) {
+    if let Some(rival) = rivals.iter().find(|rival| rival.came_first && !rival.settled) {
+        taken(snapshot, rival, cx, plan);
+    }
+}
+
+pub(super) fn taken(snapshot: &Snapshot, rival: &Rival, cx: Context<'_>, plan: &mut Plan) {
+    let reported = plan.conflicts.iter().any(|conflict| conflict.kind == ConflictKind::EmailTaken);
+    let ours = snapshot.records.iter().find(|record| {
+        cx.is_current(record) && record.profile.email_key().as_ref() == Some(&rival.email)
+    });
+    if let (false, Some(ours)) = (reported, ours) {
+        let detail = format!(
+            "{} has the email {}, which belongs to another customer ({})",
+            cx.rules.label(ours),
+            rival.email.as_str(),
+            rival.label
+        );
+        plan.conflict(ConflictKind::EmailTaken, detail);
+    }
+}

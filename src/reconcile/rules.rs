@@ -1,0 +1,136 @@
+//! The config and the state of the providers, as the planner reads them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Holding, Record};
+use crate::model::{
+    Capabilities, Field, FieldRule, GuardLimits, ItemId, ItemSet, Meaning, Product, ProviderId,
+    ProviderPolicy, Standing, Target, Time,
+};
+
+#[derive(Debug)]
+pub struct Rules {
+    pub providers: BTreeMap<ProviderId, ProviderRules>,
+    pub products: BTreeMap<String, Product<ProviderId>>,
+    pub fields: BTreeMap<Field, FieldRule<ProviderId>>,
+    pub guard: GuardLimits,
+    pub deliverables: Vec<Deliverable>,
+}
+
+#[derive(Debug)]
+pub struct ProviderRules {
+    pub name: String,
+    pub capabilities: &'static Capabilities,
+    pub policy: ProviderPolicy,
+}
+
+/// One item at one provider, with each product that delivers it.
+#[derive(Debug)]
+pub struct Deliverable {
+    pub provider: ProviderId,
+    pub item: ItemId,
+    pub products: Vec<(String, Target)>,
+}
+
+impl Rules {
+    pub fn new(
+        providers: BTreeMap<ProviderId, ProviderRules>,
+        products: BTreeMap<String, Product<ProviderId>>,
+        fields: BTreeMap<Field, FieldRule<ProviderId>>,
+        guard: GuardLimits,
+    ) -> Self {
+        let mut by_item = BTreeMap::<_, Vec<_>>::new();
+        for (name, product) in &products {
+            for (provider, target) in &product.to {
+                let entry = by_item.entry((*provider, target.item.clone())).or_default();
+                entry.push((name.clone(), target.clone()));
+            }
+        }
+        let deliverables = by_item
+            .into_iter()
+            .map(|((provider, item), products)| Deliverable { provider, item, products })
+            .collect();
+        Self { providers, products, fields, guard, deliverables }
+    }
+
+    pub fn name(&self, provider: ProviderId) -> &str {
+        self.providers.get(&provider).map_or("a removed provider", |rules| &rules.name)
+    }
+
+    pub fn id(&self, name: &str) -> Option<ProviderId> {
+        self.providers.iter().find(|(_, rules)| rules.name == name).map(|(id, _)| *id)
+    }
+
+    /// `billing:17`, the way the command line names a record.
+    pub fn label(&self, record: &Record) -> String {
+        format!("{}:{}", self.name(record.provider), record.id)
+    }
+
+    /// Every item that a product names at this provider, on either side.
+    pub fn mapped_items(&self, provider: ProviderId) -> ItemSet {
+        let delivered = self.deliverables.iter().filter(|wanted| wanted.provider == provider);
+        let mut items = ItemSet::Only(delivered.map(|wanted| wanted.item.clone()).collect());
+        for earning in self.products.values().filter_map(|product| product.from.get(&provider)) {
+            items.add(earning);
+        }
+        items
+    }
+}
+
+/// What is true of the whole database at one instant.
+#[derive(Debug, Clone, Default)]
+pub struct Situation {
+    pub now: Time,
+    /// The providers that have finished a listing, with the items whose holders it covered.
+    pub listed: BTreeMap<ProviderId, ItemSet>,
+    pub unknown_items: BTreeSet<(ProviderId, ItemId)>,
+    /// Customers are still being planned again after a config edit.
+    pub after_edit: bool,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Context<'a> {
+    pub rules: &'a Rules,
+    pub situation: &'a Situation,
+}
+
+impl Context<'_> {
+    pub fn now(&self) -> Time {
+        self.situation.now
+    }
+
+    pub fn is_listed(&self, provider: ProviderId) -> bool {
+        self.situation.listed.contains_key(&provider)
+    }
+
+    pub fn knows_holders(&self, provider: ProviderId, item: &ItemId) -> bool {
+        let listed = self.situation.listed.get(&provider);
+        listed.is_some_and(|items| items.matches(std::slice::from_ref(item)))
+    }
+
+    /// Whether the record exists, at a provider that is still in the config.
+    pub fn is_current(&self, record: &Record) -> bool {
+        record.is_live() && self.rules.providers.contains_key(&record.provider)
+    }
+
+    pub fn standing(&self, record: &Record, holding: &Holding) -> Standing {
+        let Some(provider) = self.rules.providers.get(&record.provider) else {
+            return Standing::Ended;
+        };
+        let expired = holding.until.is_some_and(|until| until <= self.now());
+        if !record.is_live() || holding.state.is_gone() {
+            Standing::Ended
+        } else if provider.policy.active_states.contains(holding.state.as_str()) {
+            if expired { Standing::Ended } else { Standing::Active }
+        } else if self.meaning(record, holding).is_some() {
+            Standing::Ended
+        } else {
+            Standing::Unknown
+        }
+    }
+
+    pub fn meaning(&self, record: &Record, holding: &Holding) -> Option<Meaning> {
+        let states = self.rules.providers.get(&record.provider)?.capabilities.states;
+        states.iter().find(|(word, _)| *word == holding.state.as_str()).map(|(_, meaning)| *meaning)
+    }
+}
