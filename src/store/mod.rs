@@ -1,1 +1,48 @@
+//! All SQL, and the private database. Each query is a small function that takes a connection.
+
+mod budget;
+pub mod changes;
+mod clock;
+pub mod configs;
+pub mod conflicts;
+mod connection;
+pub mod cues;
+pub mod customers;
+pub mod dirty;
+pub mod erased;
+pub mod history;
+pub mod holdings;
 pub mod private;
+pub mod providers;
+pub mod records;
+mod schema;
+mod scratch;
+mod seat;
+pub mod situation;
+mod slots;
+pub mod snapshots;
+pub mod tallies;
+pub mod tracked;
+pub mod unknown_items;
+
+pub use connection::{Store, Tx};
+pub use schema::SchemaError;
+pub use seat::Seat;
+pub use slots::Slots;
+
+pub type Conn = sqlx::PgConnection;
+pub type Result<T> = std::result::Result<T, sqlx::Error>;
+
+/// The content hash by which an unchanged row is recognised without being read.
+pub fn hash(text: &str) -> i64 {
+    xxhash_rust::xxh3::xxh3_64(text.as_bytes()).cast_signed()
+}
+
+pub fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("stored types have string keys and finite numbers")
+}
+
+/// One column of a batch, to bind for `unnest`.
+fn column<'a, T, V>(rows: &'a [T], get: impl FnMut(&'a T) -> V) -> Vec<V> {
+    rows.iter().map(get).collect()
+}

@@ -1,0 +1,109 @@
+//! Things to read again: what webhooks named, and records that a holding points to.
+
+use super::{Conn, Result, column};
+use crate::model::{ProviderId, Time};
+use crate::provider::{Cue, CueKind};
+
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct DueCue {
+    pub kind: CueKind,
+    pub remote_id: String,
+    pub fresh: bool,
+    pub version: i64,
+    pub attempts: i32,
+}
+
+pub async fn push(
+    conn: &mut Conn,
+    provider: ProviderId,
+    cues: &[Cue],
+    fresh: bool,
+    now: Time,
+) -> Result<()> {
+    if cues.is_empty() {
+        return Ok(());
+    }
+    sqlx::query(
+        "INSERT INTO cues (provider_id, kind, remote_id, fresh, due_at)
+         SELECT DISTINCT $1, kind, id, $4, $5 FROM unnest($2::text[], $3::text[]) AS t (kind, id)
+         ON CONFLICT (remote_id, kind, provider_id) DO UPDATE SET version = cues.version + 1,
+             fresh = cues.fresh OR $4, due_at = least(cues.due_at, $5), attempts = 0",
+    )
+    .bind(provider)
+    .bind(column(cues, |cue| cue.kind.to_string()))
+    .bind(column(cues, |cue| cue.id.as_str()))
+    .bind(fresh)
+    .bind(now)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+pub async fn due(
+    conn: &mut Conn,
+    provider: ProviderId,
+    fresh: bool,
+    (now, limit): (Time, usize),
+    busy: &[&str],
+) -> Result<Vec<DueCue>> {
+    sqlx::query_as(
+        "SELECT kind, remote_id, fresh, version, attempts FROM cues
+         WHERE provider_id = $1 AND fresh = $2 AND due_at <= $3 AND remote_id <> ALL($5)
+         ORDER BY due_at LIMIT $4",
+    )
+    .bind(provider)
+    .bind(fresh)
+    .bind(now)
+    .bind(limit as i64)
+    .bind(busy)
+    .fetch_all(conn)
+    .await
+}
+
+/// Removes the cue, unless it came again while it was being read.
+pub async fn finish(conn: &mut Conn, provider: ProviderId, cue: &DueCue) -> Result<()> {
+    sqlx::query(
+        "DELETE FROM cues WHERE remote_id = $2 AND kind = $3 AND provider_id + 0 = $1 AND version = $4",
+    )
+    .bind(provider)
+    .bind(&cue.remote_id)
+    .bind(cue.kind)
+    .bind(cue.version)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+pub async fn delay(conn: &mut Conn, provider: ProviderId, cue: &DueCue, until: Time) -> Result<()> {
+    sqlx::query(
+        "UPDATE cues SET attempts = attempts + 1, due_at = $5
+         WHERE remote_id = $2 AND kind = $3 AND provider_id + 0 = $1 AND version = $4",
+    )
+    .bind(provider)
+    .bind(&cue.remote_id)
+    .bind(cue.kind)
+    .bind(cue.version)
+    .bind(until)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// The providers with a cue that has not been tried yet.
+pub async fn untried_at(conn: &mut Conn) -> Result<Vec<ProviderId>> {
+    sqlx::query_scalar(
+        "SELECT id FROM providers p WHERE EXISTS (SELECT FROM cues WHERE provider_id = p.id AND attempts = 0)",
+    )
+    .fetch_all(conn)
+    .await
+}
+
+pub async fn any_failing(conn: &mut Conn, providers: &[ProviderId]) -> Result<bool> {
+    let exists = "SELECT EXISTS (SELECT FROM cues WHERE provider_id = ANY($1) AND attempts > 0)";
+    sqlx::query_scalar(exists).bind(providers).fetch_one(conn).await
+}
+
+pub async fn retry_now(conn: &mut Conn, now: Time) -> Result<()> {
+    let retry = sqlx::query("UPDATE cues SET attempts = 0, due_at = $1 WHERE attempts > 0");
+    retry.bind(now).execute(conn).await.map(drop)
+}

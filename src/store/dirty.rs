@@ -1,0 +1,66 @@
+//! The queue of customers to plan again.
+
+use super::{Conn, Result, Tx};
+use crate::model::CustomerId;
+
+/// Customers to a row, and so to a planning transaction: about 30 ms under the writers' lock.
+pub const BATCH: usize = 1000;
+
+pub struct Batch {
+    pub customers: Vec<CustomerId>,
+    pub fresh: bool,
+}
+
+pub async fn push(tx: &mut Tx, customers: &[CustomerId], fresh: bool) -> Result<()> {
+    for batch in customers.chunks(BATCH) {
+        sqlx::query("INSERT INTO dirty VALUES (nextval('dirty_ids'), $1, false, $2)")
+            .bind(fresh)
+            .bind(batch)
+            .execute(&mut **tx)
+            .await?;
+        tx.announce();
+    }
+    Ok(())
+}
+
+/// Queues everyone, in place of whatever backlog was queued.
+pub async fn push_everyone(tx: &mut Tx, after_edit: bool) -> Result<()> {
+    tx.announce();
+    sqlx::query(
+        "WITH replaced AS (DELETE FROM dirty WHERE NOT fresh RETURNING after_edit)
+         INSERT INTO dirty
+         SELECT nextval('dirty_ids'), false, $1 OR EXISTS (SELECT FROM replaced WHERE after_edit),
+                ARRAY(SELECT generate_series(first, least(first + $2 - 1, last)))
+         FROM (SELECT max(id) AS last FROM customers) AS t, generate_series(1, last, $2) AS first",
+    )
+    .bind(after_edit)
+    .bind(BATCH as i64)
+    .execute(&mut **tx)
+    .await
+    .map(drop)
+}
+
+/// Takes the next batch: every fresh row up to a limit, or else the oldest of the backlog.
+pub async fn pop(conn: &mut Conn) -> Result<Option<Batch>> {
+    for (fresh, rows) in [(true, 20_i64), (false, 1)] {
+        let rows: Vec<Vec<CustomerId>> = sqlx::query_scalar(
+            "DELETE FROM dirty WHERE fresh = $1 AND id = ANY(ARRAY(
+                 SELECT id FROM dirty WHERE fresh = $1 ORDER BY id LIMIT $2 FOR UPDATE SKIP LOCKED))
+             RETURNING customers",
+        )
+        .bind(fresh)
+        .bind(rows)
+        .fetch_all(&mut *conn)
+        .await?;
+        if !rows.is_empty() {
+            return Ok(Some(Batch { customers: rows.concat(), fresh }));
+        }
+    }
+    Ok(None)
+}
+
+pub async fn any(conn: &mut Conn) -> Result<bool> {
+    sqlx::query_scalar("SELECT EXISTS (SELECT FROM dirty WHERE fresh = ANY('{t,f}'))")
+        .fetch_one(conn)
+        .await
+}

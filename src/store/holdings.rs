@@ -1,0 +1,172 @@
+//! Holdings: the subscriptions, licences and products of each record.
+
+use sqlx::types::Json;
+
+use super::{Conn, Result, Slots, column};
+use crate::model::{
+    HoldingData, HoldingId, HoldingState, ItemId, ItemSet, ProviderId, RecordId, Time,
+};
+
+/// Enough of a stored holding to tell whether a reading changes it.
+#[derive(Debug, sqlx::FromRow)]
+pub struct Known {
+    pub remote_id: HoldingId,
+    pub record_id: RecordId,
+    pub state: HoldingState,
+    pub hash: i64,
+    pub slot: i64,
+    pub read_at: Time,
+}
+
+pub struct HoldingRow<'a> {
+    pub data: &'a HoldingData,
+    pub hash: i64,
+    pub read_at: Time,
+}
+
+pub async fn known(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Result<Vec<Known>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    sqlx::query_as(
+        "SELECT remote_id, record_id, state, hash, slot, read_at
+         FROM holdings WHERE remote_id = ANY($2) AND provider_id = $1",
+    )
+    .bind(provider)
+    .bind(ids)
+    .fetch_all(conn)
+    .await
+}
+
+/// The record's holdings that are not gone, each with its items.
+pub async fn of_record(
+    conn: &mut Conn,
+    provider: ProviderId,
+    record: &RecordId,
+) -> Result<Vec<(HoldingId, Vec<ItemId>)>> {
+    let rows: Vec<(HoldingId, Json<Vec<ItemId>>)> = sqlx::query_as(
+        "SELECT remote_id, items FROM holdings
+         WHERE record_id = $2 AND provider_id = $1 AND state <> '(gone)'",
+    )
+    .bind(provider)
+    .bind(record)
+    .fetch_all(conn)
+    .await?;
+    Ok(rows.into_iter().map(|(id, items)| (id, items.0)).collect())
+}
+
+pub async fn insert(conn: &mut Conn, provider: ProviderId, rows: &[HoldingRow<'_>]) -> Result<()> {
+    let sql = r#"
+        INSERT INTO holdings (remote_id, provider_id, record_id, items, state, until, hash, read_at, slot)
+        SELECT id, $1, record, items::jsonb, state, until, hash, read_at, nextval('slots')
+        FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::bigint[],
+                    $8::timestamptz[]) AS t (id, record, items, state, until, hash, read_at)"#;
+    write(conn, sql, provider, rows).await
+}
+
+pub async fn update(conn: &mut Conn, provider: ProviderId, rows: &[HoldingRow<'_>]) -> Result<()> {
+    let sql = r#"
+        UPDATE holdings h SET record_id = t.record, items = t.items::jsonb, state = t.state,
+            until = t.until, hash = t.hash, read_at = t.read_at
+        FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::bigint[],
+                    $8::timestamptz[]) AS t (id, record, items, state, until, hash, read_at)
+        WHERE h.remote_id = t.id AND h.provider_id = $1"#;
+    write(conn, sql, provider, rows).await
+}
+
+async fn write(
+    conn: &mut Conn,
+    sql: &'static str,
+    provider: ProviderId,
+    rows: &[HoldingRow<'_>],
+) -> Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    sqlx::query(sql)
+        .bind(provider)
+        .bind(column(rows, |row| row.data.id.as_str()))
+        .bind(column(rows, |row| row.data.record.as_str()))
+        .bind(column(rows, |row| super::json(&row.data.items)))
+        .bind(column(rows, |row| row.data.state.as_str()))
+        .bind(column(rows, |row| row.data.until.map(storable)))
+        .bind(column(rows, |row| row.hash))
+        .bind(column(rows, |row| row.read_at))
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+pub async fn delete(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Result<()> {
+    let delete = sqlx::query("DELETE FROM holdings WHERE remote_id = ANY($2) AND provider_id = $1");
+    delete.bind(provider).bind(ids).execute(conn).await.map(drop)
+}
+
+/// A vendor's time may be outside Postgres's range, and must not cost its whole page.
+pub fn storable(time: Time) -> Time {
+    const YEAR_9999: i64 = 253_370_764_800;
+    Time::from_timestamp(YEAR_9999, 0).map_or(time, |last| time.clamp(Time::UNIX_EPOCH, last))
+}
+
+/// Returns the records affected. A holding read again since it was found missing is left alone.
+pub async fn mark_gone(
+    conn: &mut Conn,
+    provider: ProviderId,
+    reads: &[(HoldingId, Time)],
+) -> Result<Vec<RecordId>> {
+    if reads.is_empty() {
+        return Ok(Vec::new());
+    }
+    sqlx::query_scalar(
+        "UPDATE holdings h SET state = '(gone)', hash = 0, read_at = t.at
+         FROM unnest($2::text[], $3::timestamptz[]) AS t (id, at)
+         WHERE h.remote_id = t.id AND h.provider_id = $1 AND h.read_at <= t.at RETURNING record_id",
+    )
+    .bind(provider)
+    .bind(column(reads, |read| read.0.as_str()))
+    .bind(column(reads, |read| read.1))
+    .fetch_all(conn)
+    .await
+}
+
+/// The live records with a holding of `items` that a listing begun at `from` did not see, each
+/// with those holdings' slots, longest unread first. Needs a scanning connection.
+pub async fn unseen(
+    conn: &mut Conn,
+    provider: ProviderId,
+    (from, items): (Time, &ItemSet),
+    seen: &Slots,
+    limit: i64,
+) -> Result<Vec<(RecordId, Vec<i64>)>> {
+    let items: Option<Vec<_>> = match items {
+        ItemSet::Any => None,
+        ItemSet::Only(items) => Some(items.iter().map(ItemId::as_str).collect()),
+    };
+    sqlx::query_as(
+        "SELECT record_id, array_agg(slot) FROM holdings h
+         WHERE provider_id = $1 AND state <> '(gone)' AND read_at < $2
+           AND CASE WHEN slot < bit_length($3::bytea) THEN get_bit($3, slot) = 0 ELSE true END
+           AND ($5::text[] IS NULL OR items ?| $5)
+         GROUP BY record_id
+         HAVING (SELECT presence = 'live' FROM records r WHERE r.remote_id = h.record_id AND r.provider_id = $1)
+         ORDER BY min(read_at) LIMIT $4",
+    )
+    .bind(provider)
+    .bind(from)
+    .bind(seen.as_bytes())
+    .bind(limit)
+    .bind(items)
+    .fetch_all(conn)
+    .await
+}
+
+/// How many we granted or adopted, and still hold.
+pub async fn count_managed(conn: &mut Conn, provider: ProviderId) -> Result<i64> {
+    sqlx::query_scalar(
+        "SELECT count(*) FROM holdings WHERE provider_id = $1 AND state <> '(gone)'
+           AND (ledger ->> 'origin' <> 'foreign' OR ledger ? 'backers')",
+    )
+    .bind(provider)
+    .fetch_one(conn)
+    .await
+}

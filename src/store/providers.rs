@@ -1,0 +1,209 @@
+//! Each provider's identity, polls, health and lease.
+
+use sqlx::types::Json;
+
+use super::{Conn, Result};
+use crate::model::{ItemSet, ProviderId, Time};
+
+/// The columns are described in the schema.
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct ProviderRow {
+    pub id: ProviderId,
+    pub name: String,
+    pub former_name: Option<String>,
+    pub address: String,
+    pub listed_for: Option<Json<ItemSet>>,
+    pub cursor: Option<String>,
+    pub full_from: Option<Time>,
+    pub polled_from: Option<Time>,
+    pub polled_at: Option<Time>,
+    pub tried_from: Option<Time>,
+    pub tried_at: Option<Time>,
+    pub poll_error: Option<String>,
+    pub skipped: i64,
+    pub skipped_reasons: Vec<String>,
+    pub wanted_at: Option<Time>,
+    pub relist_at: Option<Time>,
+    pub unsettled_since: Option<Time>,
+    pub aside: Option<String>,
+    pub gave_up: bool,
+    pub lease_epoch: i64,
+    pub lease_held: bool,
+}
+
+impl ProviderRow {
+    pub fn has_data(&self) -> bool {
+        self.full_from.is_some() || self.unsettled_since.is_some()
+    }
+
+    pub fn poll_is_wanted(&self) -> bool {
+        self.wanted_at > self.tried_from
+    }
+}
+
+pub async fn all(conn: &mut Conn) -> Result<Vec<ProviderRow>> {
+    sqlx::query_as("SELECT * FROM providers ORDER BY id").fetch_all(conn).await
+}
+
+pub async fn get(conn: &mut Conn, id: ProviderId) -> Result<ProviderRow> {
+    sqlx::query_as("SELECT * FROM providers WHERE id = $1").bind(id).fetch_one(conn).await
+}
+
+pub async fn add(conn: &mut Conn, name: &str, address: &str) -> Result<ProviderId> {
+    sqlx::query_scalar(
+        "INSERT INTO providers (id, name, address) SELECT coalesce(max(id), 0) + 1, $1, $2 FROM providers
+         RETURNING id",
+    )
+    .bind(name)
+    .bind(address)
+    .fetch_one(conn)
+    .await
+}
+
+/// Stores a rename or a move. A row that had the name and has no data gives way.
+pub async fn identify(conn: &mut Conn, id: ProviderId, name: &str, address: &str) -> Result<()> {
+    sqlx::query("UPDATE providers SET name = '#' || id WHERE name = $2 AND id <> $1")
+        .bind(id)
+        .bind(name)
+        .execute(&mut *conn)
+        .await?;
+    sqlx::query(
+        "UPDATE providers SET former_name = CASE WHEN name = $2 THEN former_name ELSE name END, name = $2,
+             cursor = CASE WHEN address = $3 THEN cursor END, address = $3
+         WHERE id = $1",
+    )
+    .bind(id)
+    .bind(name)
+    .bind(address)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// What is stored of a provider outside the config goes stale, so it must list again if it returns.
+pub async fn retire_all_but(conn: &mut Conn, configured: &[ProviderId]) -> Result<()> {
+    let retire = "UPDATE providers SET listed_for = NULL, cursor = NULL WHERE id <> ALL($1)";
+    sqlx::query(retire).bind(configured).execute(conn).await.map(drop)
+}
+
+/// Drops all that is stored of a provider whose name now stands for another kind.
+pub async fn forget(conn: &mut Conn, id: ProviderId) -> Result<()> {
+    for sql in [
+        "DELETE FROM records WHERE provider_id = $1",
+        "DELETE FROM holdings WHERE provider_id = $1",
+        "DELETE FROM changes WHERE provider_id = $1",
+        "DELETE FROM cues WHERE provider_id = $1",
+        "DELETE FROM tracked WHERE provider_id = $1",
+        "UPDATE providers SET listed_for = NULL, cursor = NULL, full_from = NULL, polled_from = NULL,
+             polled_at = NULL, tried_at = NULL, unsettled_since = NULL WHERE id = $1",
+    ] {
+        sqlx::query(sql).bind(id).execute(&mut *conn).await?;
+    }
+    Ok(())
+}
+
+/// Asks for a complete poll of each, by whoever holds it, and gives those set aside another try.
+pub async fn want_polls(conn: &mut Conn, ids: &[ProviderId], now: Time) -> Result<()> {
+    sqlx::query(
+        "UPDATE providers SET wanted_at = greatest($2, tried_from + interval '1 microsecond'),
+             gave_up = gave_up AND lease_held
+         WHERE id = ANY($1)",
+    )
+    .bind(ids)
+    .bind(now)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+pub async fn want_full_listing(conn: &mut Conn, id: ProviderId, now: Time) -> Result<()> {
+    let want = sqlx::query("UPDATE providers SET relist_at = $2 WHERE id = $1");
+    want.bind(id).bind(now).execute(conn).await.map(drop)
+}
+
+pub async fn mark_unsettled(conn: &mut Conn, id: ProviderId, since: Time) -> Result<()> {
+    let mark =
+        "UPDATE providers SET unsettled_since = $2 WHERE id = $1 AND unsettled_since IS NULL";
+    sqlx::query(mark).bind(id).bind(since).execute(conn).await.map(drop)
+}
+
+pub struct FinishedListing<'a> {
+    pub from: Time,
+    /// The items covered, if it was a full one.
+    pub full_for: Option<&'a ItemSet>,
+    pub cursor: Option<&'a str>,
+    pub skipped: i64,
+    pub skipped_reasons: &'a [String],
+}
+
+pub async fn finish_listing(
+    conn: &mut Conn,
+    id: ProviderId,
+    listing: &FinishedListing<'_>,
+) -> Result<()> {
+    // An incremental poll that skips nothing says nothing of the rows skipped before.
+    sqlx::query(
+        "UPDATE providers SET cursor = $4, unsettled_since = NULL, listed_for = coalesce($3, listed_for),
+             full_from = CASE WHEN $3 IS NULL THEN full_from ELSE $2 END,
+             skipped = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped ELSE $5 END,
+             skipped_reasons = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped_reasons ELSE $6 END
+         WHERE id = $1",
+    )
+    .bind(id)
+    .bind(listing.from)
+    .bind(listing.full_for.map(Json))
+    .bind(listing.cursor)
+    .bind(listing.skipped)
+    .bind(listing.skipped_reasons)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+pub async fn finish_poll(
+    conn: &mut Conn,
+    id: ProviderId,
+    (from, at): (Time, Time),
+    error: Option<&str>,
+) -> Result<()> {
+    sqlx::query(
+        "UPDATE providers SET tried_from = $2, tried_at = $3, poll_error = $4,
+             polled_from = CASE WHEN $4 IS NULL THEN $2 ELSE polled_from END,
+             polled_at = CASE WHEN $4 IS NULL THEN $3 ELSE polled_at END
+         WHERE id = $1",
+    )
+    .bind(id)
+    .bind(from)
+    .bind(at)
+    .bind(error)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+pub async fn set_aside(
+    conn: &mut Conn,
+    id: ProviderId,
+    why: Option<&str>,
+    gave_up: bool,
+) -> Result<()> {
+    let set = sqlx::query("UPDATE providers SET aside = $2, gave_up = $3 WHERE id = $1");
+    set.bind(id).bind(why).bind(gave_up).execute(conn).await.map(drop)
+}
+
+/// Returns the new epoch. A new holder starts with a clean slate.
+pub async fn begin_lease(conn: &mut Conn, id: ProviderId) -> Result<i64> {
+    sqlx::query_scalar(
+        "UPDATE providers SET lease_epoch = lease_epoch + 1, lease_held = true, aside = NULL, gave_up = false
+         WHERE id = $1 RETURNING lease_epoch",
+    )
+    .bind(id)
+    .fetch_one(conn)
+    .await
+}
+
+/// Says that nothing is in flight, so the next holder need not wait.
+pub async fn end_lease(conn: &mut Conn, id: ProviderId, epoch: i64) -> Result<()> {
+    let end = "UPDATE providers SET lease_held = false WHERE id = $1 AND lease_epoch = $2";
+    sqlx::query(end).bind(id).bind(epoch).execute(conn).await.map(drop)
+}

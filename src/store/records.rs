@@ -1,0 +1,178 @@
+//! Records: each provider's view of a customer, and its link.
+
+use super::{Conn, Result, Slots, column};
+use crate::model::{CustomerId, EmailKey, Presence, ProviderId, RecordId, Time};
+
+/// Enough of a stored record to tell whether a reading changes it.
+#[derive(Debug, sqlx::FromRow)]
+pub struct Known {
+    pub remote_id: RecordId,
+    pub customer_id: CustomerId,
+    pub email_key: Option<EmailKey>,
+    pub presence: Presence,
+    pub hash: i64,
+    pub slot: i64,
+    pub read_at: Time,
+}
+
+pub struct RecordRow<'a> {
+    pub id: &'a RecordId,
+    pub customer: CustomerId,
+    pub profile: &'a str,
+    pub hash: i64,
+    pub email: Option<EmailKey>,
+    pub created_at: Time,
+    pub read_at: Time,
+}
+
+pub async fn known(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Result<Vec<Known>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    sqlx::query_as(
+        "SELECT remote_id, customer_id, email_key, presence, hash, slot, read_at
+         FROM records WHERE remote_id = ANY($2) AND provider_id = $1",
+    )
+    .bind(provider)
+    .bind(ids)
+    .fetch_all(conn)
+    .await
+}
+
+/// The customers that have, or had, these emails: the best claim first.
+pub async fn owners(conn: &mut Conn, emails: &[&str]) -> Result<Vec<(EmailKey, CustomerId)>> {
+    if emails.is_empty() {
+        return Ok(Vec::new());
+    }
+    sqlx::query_as(
+        "SELECT email_key, customer_id FROM records WHERE email_key = ANY($1) GROUP BY 1, 2
+         ORDER BY bool_or(presence = 'live') DESC, min(email_since), customer_id",
+    )
+    .bind(emails)
+    .fetch_all(conn)
+    .await
+}
+
+pub async fn insert(conn: &mut Conn, provider: ProviderId, rows: &[RecordRow<'_>]) -> Result<()> {
+    let sql = r#"
+        INSERT INTO records (remote_id, provider_id, customer_id, profile, hash, email_key, email_since,
+                             created_at, read_at, slot)
+        SELECT id, $1, customer, profile::jsonb, hash, email, read_at, created_at, read_at, nextval('slots')
+        FROM unnest($2::text[], $3::bigint[], $4::text[], $5::bigint[], $6::text[], $7::timestamptz[],
+                    $8::timestamptz[]) AS t (id, customer, profile, hash, email, created_at, read_at)"#;
+    write(conn, sql, provider, rows).await
+}
+
+pub async fn update(conn: &mut Conn, provider: ProviderId, rows: &[RecordRow<'_>]) -> Result<()> {
+    let sql = r#"
+        UPDATE records r SET profile = t.profile::jsonb, hash = t.hash, email_key = t.email,
+            presence = 'live', read_at = t.read_at,
+            pinned = r.pinned AND r.email_key IS NOT DISTINCT FROM t.email,
+            email_since = CASE WHEN r.email_key = t.email THEN r.email_since ELSE t.read_at END
+        FROM unnest($2::text[], $3::bigint[], $4::text[], $5::bigint[], $6::text[], $7::timestamptz[],
+                    $8::timestamptz[]) AS t (id, customer, profile, hash, email, created_at, read_at)
+        WHERE r.remote_id = t.id AND r.provider_id = $1"#;
+    write(conn, sql, provider, rows).await
+}
+
+async fn write(
+    conn: &mut Conn,
+    sql: &'static str,
+    provider: ProviderId,
+    rows: &[RecordRow<'_>],
+) -> Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    sqlx::query(sql)
+        .bind(provider)
+        .bind(column(rows, |row| row.id.as_str()))
+        .bind(column(rows, |row| row.customer))
+        .bind(column(rows, |row| row.profile))
+        .bind(column(rows, |row| row.hash))
+        .bind(column(rows, |row| row.email.as_ref().map(EmailKey::as_str)))
+        .bind(column(rows, |row| row.created_at))
+        .bind(column(rows, |row| row.read_at))
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+/// Notes that these were read and found unchanged.
+pub async fn touch(conn: &mut Conn, provider: ProviderId, reads: &[(&str, Time)]) -> Result<()> {
+    if reads.is_empty() {
+        return Ok(());
+    }
+    sqlx::query(
+        "UPDATE records r SET read_at = t.at FROM unnest($2::text[], $3::timestamptz[]) AS t (id, at)
+         WHERE r.remote_id = t.id AND r.provider_id = $1",
+    )
+    .bind(provider)
+    .bind(column(reads, |read| read.0))
+    .bind(column(reads, |read| read.1))
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
+/// The live records that a listing begun at `from` did not see, longest unread first, and how many
+/// there are in all. Needs a scanning connection.
+pub async fn unseen(
+    conn: &mut Conn,
+    provider: ProviderId,
+    from: Time,
+    seen: &Slots,
+    limit: i64,
+) -> Result<Vec<(RecordId, i64, i64)>> {
+    sqlx::query_as(
+        "SELECT remote_id, slot, count(*) OVER () FROM records
+         WHERE provider_id = $1 AND presence = 'live' AND read_at < $2
+           AND CASE WHEN slot < bit_length($3::bytea) THEN get_bit($3, slot) = 0 ELSE true END
+         ORDER BY read_at LIMIT $4",
+    )
+    .bind(provider)
+    .bind(from)
+    .bind(seen.as_bytes())
+    .bind(limit)
+    .fetch_all(conn)
+    .await
+}
+
+/// How many are live, and how many have vanished since `since`. Needs a scanning connection.
+pub async fn census(conn: &mut Conn, provider: ProviderId, since: Time) -> Result<(i64, i64)> {
+    sqlx::query_as(
+        "SELECT count(*) FILTER (WHERE presence = 'live'),
+                count(*) FILTER (WHERE presence = 'vanished' AND read_at > $2)
+         FROM records WHERE provider_id = $1",
+    )
+    .bind(provider)
+    .bind(since)
+    .fetch_one(conn)
+    .await
+}
+
+/// Returns the customers affected. A record read again since it was found missing is left alone.
+pub async fn mark_absent(
+    conn: &mut Conn,
+    provider: ProviderId,
+    reads: &[(RecordId, Time)],
+    presence: Presence,
+) -> Result<Vec<CustomerId>> {
+    sqlx::query_scalar(
+        "UPDATE records r SET presence = $4, read_at = t.at
+         FROM unnest($2::text[], $3::timestamptz[]) AS t (id, at)
+         WHERE r.remote_id = t.id AND r.provider_id = $1 AND r.read_at <= t.at RETURNING customer_id",
+    )
+    .bind(provider)
+    .bind(column(reads, |read| read.0.as_str()))
+    .bind(column(reads, |read| read.1))
+    .bind(presence)
+    .fetch_all(conn)
+    .await
+}
+
+/// A person has agreed that these customers' vanished records are really gone.
+pub async fn accept_vanished(conn: &mut Conn, customers: &[CustomerId]) -> Result<()> {
+    let accept = "UPDATE records SET presence = 'gone' WHERE customer_id = ANY($1) AND presence = 'vanished'";
+    sqlx::query(accept).bind(customers).execute(conn).await.map(drop)
+}

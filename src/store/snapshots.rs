@@ -1,0 +1,169 @@
+//! Loads whole customers for the planner, and stores what it remembers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use sqlx::Row;
+use sqlx::postgres::PgRow;
+use sqlx::types::Json;
+
+use super::conflicts::{self, StoredConflict};
+use super::{Conn, Result, changes, column};
+use crate::model::{CustomerId, Profile, ProviderId, Time};
+use crate::reconcile::{FieldMemory, Holding, Ledger, Record, Snapshot};
+
+pub struct Loaded {
+    pub snapshot: Snapshot,
+    pub hash: i64,
+    pub wake_at: Option<Time>,
+    pub rivals: Vec<CustomerId>,
+    pub conflicts: Vec<StoredConflict>,
+}
+
+#[derive(sqlx::FromRow)]
+struct CustomerHead {
+    id: CustomerId,
+    hash: i64,
+    wake_at: Option<Time>,
+    rivals: Option<Vec<CustomerId>>,
+}
+
+/// Loads these customers and, since one's plan depends on the other's, their rivals.
+pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<CustomerId, Loaded>> {
+    let mut loaded = BTreeMap::new();
+    let mut next = ids.to_vec();
+    while !next.is_empty() {
+        let rows: Vec<CustomerHead> =
+            sqlx::query_as("SELECT id, hash, wake_at, rivals FROM customers WHERE id = ANY($1)")
+                .bind(&next)
+                .fetch_all(&mut *conn)
+                .await?;
+        let mut named = BTreeSet::new();
+        for CustomerHead { id: customer, hash, wake_at, rivals } in rows {
+            let rivals = rivals.unwrap_or_default();
+            named.extend(rivals.iter().copied());
+            let snapshot = Snapshot { customer, records: Vec::new(), changes: Vec::new() };
+            let conflicts = Vec::new();
+            loaded.insert(customer, Loaded { snapshot, hash, wake_at, rivals, conflicts });
+        }
+        next = named.into_iter().filter(|rival| !loaded.contains_key(rival)).collect();
+    }
+    if loaded.is_empty() {
+        return Ok(loaded);
+    }
+
+    let ids: Vec<_> = loaded.keys().copied().collect();
+    load_records(conn, &ids, &mut loaded).await?;
+    for (customer, change) in changes::open_for(conn, &ids).await? {
+        loaded.entry(customer).and_modify(|each| each.snapshot.changes.push(change));
+    }
+    for conflict in conflicts::of(conn, &ids).await? {
+        loaded.entry(conflict.customer_id).and_modify(|each| each.conflicts.push(conflict));
+    }
+    Ok(loaded)
+}
+
+async fn load_records(
+    conn: &mut Conn,
+    ids: &[CustomerId],
+    loaded: &mut BTreeMap<CustomerId, Loaded>,
+) -> Result<()> {
+    let rows = sqlx::query(
+        "SELECT r.customer_id, r.provider_id, r.remote_id, r.profile, r.presence, r.email_since, r.pinned,
+                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger
+         FROM records r LEFT JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
+         WHERE r.customer_id = ANY($1)
+         ORDER BY r.customer_id, r.created_at, length(r.remote_id), r.remote_id, r.provider_id, h.slot",
+    )
+    .bind(ids)
+    .fetch_all(conn)
+    .await?;
+    for row in &rows {
+        let Some(customer) = loaded.get_mut(&row.try_get(0)?) else { continue };
+        let records = &mut customer.snapshot.records;
+        let key: (ProviderId, &str) = (row.try_get(1)?, row.try_get(2)?);
+        if records.last().is_none_or(|last| (last.provider, last.id.as_str()) != key) {
+            records.push(record(row)?);
+        }
+        if let (Some(record), Some(holding)) = (records.last_mut(), holding(row)?) {
+            record.holdings.push(holding);
+        }
+    }
+    Ok(())
+}
+
+fn record(row: &PgRow) -> Result<Record> {
+    Ok(Record {
+        provider: row.try_get(1)?,
+        id: row.try_get(2)?,
+        profile: row.try_get::<Json<Profile>, _>(3)?.0,
+        presence: row.try_get(4)?,
+        email_since: row.try_get(5)?,
+        pinned: row.try_get(6)?,
+        memory: row.try_get::<Option<Json<FieldMemory>>, _>(7)?.unwrap_or_default().0,
+        holdings: Vec::new(),
+    })
+}
+
+fn holding(row: &PgRow) -> Result<Option<Holding>> {
+    let Some(id) = row.try_get(8)? else { return Ok(None) };
+    Ok(Some(Holding {
+        id,
+        items: row.try_get::<Json<_>, _>(9)?.0,
+        state: row.try_get(10)?,
+        until: row.try_get(11)?,
+        ledger: row.try_get::<Option<Json<Ledger>>, _>(12)?.unwrap_or_default().0,
+    }))
+}
+
+/// The field memories and ledgers that planning changed.
+#[derive(Default)]
+pub struct Remembered {
+    memories: Vec<(ProviderId, String, Option<String>)>,
+    ledgers: Vec<(ProviderId, String, Option<String>)>,
+}
+
+impl Remembered {
+    /// Runs `planning`, and notes what it changed.
+    pub fn watch<T>(
+        &mut self,
+        snapshot: &mut Snapshot,
+        planning: impl FnOnce(&mut Snapshot) -> T,
+    ) -> T {
+        let memories = column(&snapshot.records, |record| record.memory.clone());
+        let ledgers: Vec<_> = snapshot.holdings().map(|(_, held)| held.ledger.clone()).collect();
+        let result = planning(snapshot);
+        for (record, before) in snapshot.records.iter().zip(memories) {
+            if record.memory != before {
+                let json = (!record.memory.is_empty()).then(|| super::json(&record.memory));
+                self.memories.push((record.provider, record.id.0.clone(), json));
+            }
+        }
+        for ((record, held), before) in snapshot.holdings().zip(ledgers) {
+            if held.ledger != before {
+                let json = (held.ledger != Ledger::default()).then(|| super::json(&held.ledger));
+                self.ledgers.push((record.provider, held.id.0.clone(), json));
+            }
+        }
+        result
+    }
+
+    pub async fn save(self, conn: &mut Conn) -> Result<()> {
+        let memories = "UPDATE records r SET memory = t.json::jsonb
+                        FROM unnest($1::smallint[], $2::text[], $3::text[]) AS t (provider, id, json)
+                        WHERE r.remote_id = t.id AND r.provider_id = t.provider";
+        let ledgers = "UPDATE holdings h SET ledger = t.json::jsonb
+                       FROM unnest($1::smallint[], $2::text[], $3::text[]) AS t (provider, id, json)
+                       WHERE h.remote_id = t.id AND h.provider_id = t.provider";
+        for (sql, rows) in [(memories, self.memories), (ledgers, self.ledgers)] {
+            if !rows.is_empty() {
+                sqlx::query(sql)
+                    .bind(column(&rows, |row| row.0))
+                    .bind(column(&rows, |row| row.1.as_str()))
+                    .bind(column(&rows, |row| row.2.as_deref()))
+                    .execute(&mut *conn)
+                    .await?;
+            }
+        }
+        Ok(())
+    }
+}
