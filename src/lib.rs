@@ -4,14 +4,20 @@
 //! the engine, and none of it is a stable interface.
 
 #[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
 pub mod config;
+#[doc(hidden)]
+pub mod engine;
 #[doc(hidden)]
 pub mod model;
 #[doc(hidden)]
 pub mod provider;
 #[doc(hidden)]
-pub mod store;
-mod textfile;
-
+pub mod reconcile;
 #[doc(hidden)]
 pub mod sandbox;
+mod server;
+#[doc(hidden)]
+pub mod store;
+mod textfile;

@@ -18,11 +18,11 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 
 pub use environment::Environment;
-pub use error::ConfigError;
 pub(crate) use error::nearest;
+pub use error::{ConfigError, suggest};
 pub use init::init;
 use reader::{Entry, Source};
 
@@ -48,6 +48,16 @@ pub enum Database {
     Url(SecretString),
     /// `data_dir`: a Postgres of our own, kept in this folder.
     Private(PathBuf),
+}
+
+impl Database {
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Url(ours), Self::Url(theirs)) => ours.expose_secret() == theirs.expose_secret(),
+            (Self::Private(ours), Self::Private(theirs)) => ours == theirs,
+            _ => false,
+        }
+    }
 }
 
 #[derive(Debug, Clone)]

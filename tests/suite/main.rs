@@ -8,3 +8,4 @@ mod contract;
 mod csv;
 mod csv_damage;
 mod private_database;
+mod sync;

@@ -1,0 +1,159 @@
+//! The commands and their flags. The doc comments are the help text.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::{Parser, Subcommand, ValueEnum};
+
+const EXIT_CODES: &str = "\
+Exit codes:
+  0  done
+  1  something failed, or sync left work pending
+  2  bad usage or config
+  3  sync is done, but something waits for a person";
+
+/// Keeps customers and their product access in step across VHX, Invoiced, DevMate, bePaid, Stripe
+/// and spreadsheets.
+#[derive(Debug, Parser)]
+#[command(version, after_help = EXIT_CODES, max_term_width = 100)]
+pub struct Args {
+    /// The config file [default: $CUSTSYNC_CONFIG, or else ./custsync.toml]
+    #[arg(long, short, global = true, value_name = "PATH", help_heading = "Global options")]
+    pub config: Option<PathBuf>,
+
+    /// How logs are written to stderr; RUST_LOG sets their level
+    #[arg(
+        long,
+        global = true,
+        value_enum,
+        default_value_t,
+        value_name = "FORMAT",
+        help_heading = "Global options"
+    )]
+    pub log_format: LogFormat,
+
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Show a sync between simulated vendors, on a throw-away database
+    Demo(DemoArgs),
+    /// Write a commented config to start from
+    Init,
+    /// Check the config, the database, each key and each mapped id
+    Check {
+        /// Check the file alone, connecting to nothing
+        #[arg(long)]
+        offline: bool,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// Read every provider and print what sync would change, without changing anything
+    Plan(Format),
+    /// Read every provider, push until nothing more can be done, and exit
+    Sync(Format),
+    /// Run as a daemon: poll, take webhooks, and serve metrics and the console
+    Run,
+    /// Show each provider's health and what is waiting
+    Status(Format),
+    /// List the changes that are not done yet
+    Changes(ChangesArgs),
+    /// List what only a person can settle
+    Conflicts(Format),
+    /// Release held changes
+    Approve(Selection),
+    /// Send parked changes again
+    Retry(Selection),
+    /// Stop reporting manual changes or conflicts
+    Dismiss(Selection),
+    /// Tell custsync of bePaid subscriptions, which cannot be listed
+    Track(TrackArgs),
+    /// Bring the database's schema up to date, as every other command also does
+    Migrate,
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Debug, Clone, Copy, Default, clap::Args)]
+pub struct Format {
+    /// Print JSON instead of text
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct DemoArgs {
+    /// Keep running afterwards, with the console
+    #[arg(long)]
+    pub serve: bool,
+    /// Where to serve
+    #[arg(
+        long,
+        requires = "serve",
+        value_name = "ADDRESS",
+        env = "CUSTSYNC_SERVER__LISTEN",
+        default_value = "127.0.0.1:9464"
+    )]
+    pub listen: SocketAddr,
+}
+
+#[derive(Debug, Default, clap::Args)]
+pub struct ChangesArgs {
+    /// Only changes in this state; `done` shows the latest 100
+    #[arg(long, value_parser = words::<crate::model::ChangeState>())]
+    pub state: Option<crate::model::ChangeState>,
+    /// Only this provider's changes
+    #[arg(long, value_name = "NAME")]
+    pub provider: Option<String>,
+    #[command(flatten)]
+    pub format: Format,
+}
+
+#[derive(Debug, clap::Args)]
+#[group(required = true, multiple = false)]
+pub struct Selection {
+    /// Ids, as `changes` and `conflicts` list them
+    #[arg(value_name = "ID")]
+    pub ids: Vec<i64>,
+    /// All that are waiting now
+    #[arg(long)]
+    pub all: bool,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct TrackArgs {
+    /// The provider's name in the config
+    pub provider: String,
+    /// Subscription ids, such as sbs_1a2b3c
+    #[arg(value_name = "ID", required_unless_present = "file")]
+    pub ids: Vec<String>,
+    /// Read the ids from a file: one a line, or a CSV export with an id column
+    #[arg(long, value_name = "PATH")]
+    pub file: Option<PathBuf>,
+    /// Stop tracking them instead. What is stored of them stays as it is
+    #[arg(long)]
+    pub remove: bool,
+}
+
+/// Parses one of an enum's words, and lists them in the help.
+pub fn words<T>() -> impl clap::builder::TypedValueParser<Value = T>
+where
+    T: strum::VariantNames
+        + std::str::FromStr<Err = strum::ParseError>
+        + Clone
+        + Send
+        + Sync
+        + 'static,
+{
+    use clap::builder::{PossibleValuesParser, TypedValueParser};
+    PossibleValuesParser::new(T::VARIANTS).try_map(|word| word.parse::<T>())
+}

@@ -1,0 +1,143 @@
+//! `check`: the config, the database, each key and each mapped id.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use futures_util::future::join_all;
+use serde::Serialize;
+
+use crate::cli::Exit;
+use crate::cli::args::Format;
+use crate::cli::output::{Out, Tone, align};
+use crate::cli::session::Session;
+use crate::config::{self, Config, ConfigError};
+use crate::engine::meters::Meters;
+use crate::engine::{Engine, Timing};
+use crate::model::text::count;
+use crate::model::{ItemId, ItemSet};
+use crate::provider::support::CatalogueDetail;
+use crate::provider::{self, Wiring};
+use crate::store::Store;
+
+#[derive(Serialize)]
+struct Finding {
+    subject: String,
+    ok: bool,
+    detail: String,
+}
+
+impl Finding {
+    fn new(subject: &str, found: Result<String, String>) -> Self {
+        Self {
+            subject: subject.to_owned(),
+            ok: found.is_ok(),
+            detail: found.unwrap_or_else(|why| why),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Report {
+    ok: bool,
+    checks: Vec<Finding>,
+}
+
+pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) -> Result<Exit> {
+    let contents = match config.providers.len() {
+        0 => "no provider yet; uncomment or add yours".to_owned(),
+        providers => format!(
+            "{}, {}, {}",
+            count(providers, "provider"),
+            count(config.products.len(), "product"),
+            count(config.fields.len(), "field rule")
+        ),
+    };
+    let mut checks =
+        vec![Finding::new("config", Ok(format!("{}: {contents}", config.path.display())))];
+    if !offline {
+        let session = Session::open(config).await;
+        let opened = async {
+            let store = &session.as_ref().map_err(|error| anyhow::anyhow!("{error:#}"))?.store;
+            store.migrate().await?;
+            Engine::open(store.clone(), config.clone(), &Meters::default(), Timing::default())
+                .await?;
+            anyhow::Ok(store)
+        };
+        let store = match (opened.await, &session) {
+            (Err(error), _) if error.is::<ConfigError>() => return Err(error),
+            (_, Err(error)) if error.is::<ConfigError>() => return session.map(|_| Exit::Usage),
+            (store, _) => store.map_err(|error| error.to_string()),
+        };
+        let schema = format!("reachable, schema {}", Store::schema_version());
+        checks.push(Finding::new("database", store.clone().map(|_| schema)));
+        let names = config.providers.keys();
+        let found =
+            join_all(names.clone().map(|name| check_provider(config, name, store.clone().ok())))
+                .await;
+        checks.extend(names.zip(found).map(|(name, found)| Finding::new(name, found)));
+        if let Ok(session) = session {
+            session.close().await;
+        }
+    }
+
+    let report = Report { ok: checks.iter().all(|check| check.ok), checks };
+    if format.json {
+        out.json(&report)?;
+    } else {
+        let rows = report.checks.iter().map(|check| {
+            let mark = if check.ok { "ok" } else { "FAILED" };
+            vec![mark.to_owned(), check.subject.clone(), check.detail.clone()]
+        });
+        for (line, check) in align(rows.collect()).into_iter().zip(&report.checks) {
+            out.toned(if check.ok { Tone::Plain } else { Tone::Red }, line)?;
+        }
+    }
+    Ok(if report.ok { Exit::Done } else { Exit::Failed })
+}
+
+async fn check_provider(
+    config: &Config,
+    name: &str,
+    store: Option<&Store>,
+) -> Result<String, String> {
+    let said = |error: provider::Error| error.to_string();
+    let settings = &config.providers[name].settings;
+    let wiring = Wiring { budget: store.map(|store| store.budget(name)), observer: None };
+    let client = provider::connect(settings, wiring).map_err(said)?;
+    client.probe().await.map_err(said)?;
+    let reached = if settings.http().is_some() { "the key works" } else { "the file reads" };
+    let mapped = mapped_ids(config, name);
+    if mapped.is_empty() {
+        return Ok(reached.to_owned());
+    }
+    let Some(catalogue) = client.support().catalogue(CatalogueDetail::Ids).await.map_err(said)?
+    else {
+        return Ok(format!("{reached}; it has no catalogue to check the mapped ids against"));
+    };
+    let known: Vec<_> = catalogue.iter().map(|item| item.id.as_str()).collect();
+    let unknown = mapped.iter().map(ItemId::as_str).filter(|id| !known.contains(id)).map(|id| {
+        let hint = config::nearest(id, &known).map(|near| format!(" (did you mean \"{near}\"?)"));
+        format!("\"{id}\"{}", hint.unwrap_or_default())
+    });
+    match unknown.collect::<Vec<_>>().join(", ") {
+        none if none.is_empty() => {
+            Ok(format!("{reached}; {} found", count(mapped.len(), "mapped id")))
+        }
+        ids => {
+            Err(format!("{reached}, but its catalogue lacks {ids}; `custsync products` lists it"))
+        }
+    }
+}
+
+fn mapped_ids(config: &Config, name: &str) -> BTreeSet<ItemId> {
+    let default = config.providers[name].policy.default_product.iter();
+    let mut ids: BTreeSet<_> = default.map(|target| target.item.clone()).collect();
+    for product in config.products.values() {
+        if let Some(ItemSet::Only(items)) = product.from.get(name) {
+            ids.extend(items.iter().cloned());
+        }
+        let delivered = product.to.iter().filter(|(provider, _)| provider == name);
+        ids.extend(delivered.map(|(_, target)| target.item.clone()));
+    }
+    ids
+}

@@ -1,0 +1,85 @@
+//! One module for each command, or for a few that are alike.
+
+mod changes;
+mod check;
+mod conflicts;
+mod decide;
+mod plan;
+mod status;
+mod sync;
+mod track;
+
+use std::path::Path;
+
+use anyhow::Result;
+use clap::CommandFactory;
+
+use super::args::{Args, Command};
+use super::output::Out;
+use super::session::{self, with_engine, with_store};
+use super::{Exit, demo, service};
+use crate::config::{self, Config};
+use crate::engine::inbox::Decision;
+use crate::store::Store;
+
+pub(super) use {changes::run as changes, plan::run as plan, sync::run as sync};
+
+pub(super) async fn run(args: Args) -> Result<Exit> {
+    let mut out = Out::new();
+    let exit = dispatch(args.command, &config::locate(args.config), &mut out).await;
+    let flushed = out.flush();
+    // A reader that stopped early must not turn a failed sync into a success.
+    exit.and_then(|exit| if exit == Exit::Done { Ok(flushed.map(|()| exit)?) } else { Ok(exit) })
+}
+
+async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> {
+    let config = || Config::load(path);
+    match command {
+        Command::Demo(args) => demo::run(&args, out).await,
+        Command::Init => {
+            config::init(path)?;
+            out.line(format!("Wrote {}.", path.display()))?;
+            out.line("Next: add your providers and products to it, then run `custsync check`.")?;
+            Ok(Exit::Done)
+        }
+        Command::Check { offline, format } => check::run(&config()?, offline, format, out).await,
+        Command::Plan(format) => plan(&config()?, format, out).await,
+        Command::Sync(format) => sync(&config()?, format, &service::stop_on_signal()?, out).await,
+        Command::Run => {
+            let (first, stop) = (config()?, service::stop_on_signal()?);
+            session::require_providers(&first)?;
+            let listener = service::listen(&first).await?;
+            service::run(first, listener, &config, stop).await.map(|()| Exit::Done)
+        }
+        Command::Status(format) => {
+            with_engine(&config()?, async |engine| status::run(engine, format, out).await).await
+        }
+        Command::Changes(args) => {
+            with_engine(&config()?, async |engine| changes(engine, &args, out).await).await
+        }
+        Command::Conflicts(format) => {
+            with_engine(&config()?, async |engine| conflicts::run(engine, format, out).await).await
+        }
+        Command::Approve(selection) => {
+            decide::run(&config()?, Decision::Approve, selection, out).await
+        }
+        Command::Retry(selection) => decide::run(&config()?, Decision::Retry, selection, out).await,
+        Command::Dismiss(selection) => {
+            decide::run(&config()?, Decision::Dismiss, selection, out).await
+        }
+        Command::Track(args) => {
+            with_engine(&config()?, async |engine| track::run(engine, args, out).await).await
+        }
+        Command::Migrate => {
+            with_store(&config()?, async |_| Ok(())).await?;
+            out.line(format!("The database is up to date (schema {}).", Store::schema_version()))?;
+            Ok(Exit::Done)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Args::command(), "custsync", &mut script);
+            out.raw(&String::from_utf8_lossy(&script))?;
+            Ok(Exit::Done)
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! `plan`: what `sync` would do, grouped by provider, with the totals last.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use strum::VariantArray;
+
+use super::changes::{OPEN_STATES, Pages};
+use super::conflicts;
+use crate::cli::args::Format;
+use crate::cli::output::{JsonRows, Out, Tone, align, compact_json};
+use crate::cli::{Exit, progress, session};
+use crate::config::Config;
+use crate::engine::inbox::ChangeView;
+use crate::engine::status::{self, Status};
+use crate::engine::{self, Account, Engine};
+use crate::model::text::count;
+use crate::model::{Action, ChangeState};
+use crate::store::changes::inbox::ListedChange;
+
+pub async fn run(config: &Config, format: Format, out: &mut Out) -> Result<Exit> {
+    session::require_providers(config)?;
+    session::with_store(config, async |store| {
+        let engine = Engine::open_scratch(store, config.clone()).await?;
+        let printed = async {
+            let preview = progress::around(&engine, engine::preview(&engine)).await?;
+            let status = status::read(&engine).await?;
+            match format.json {
+                true => print_json(&engine, preview.adopted, &status, out).await?,
+                false => print_text(&engine, preview.adopted, &status, out).await?,
+            }
+            anyhow::Ok(if status.is_healthy() { Exit::Done } else { Exit::Failed })
+        };
+        let exit = printed.await;
+        engine.store.close().await;
+        exit
+    })
+    .await
+}
+
+/// A stored change as the plan shows it, followed by the grants that it leads to.
+fn steps(change: &ListedChange, engine: &Engine) -> Vec<ChangeView> {
+    let mut first = ChangeView::new(change, engine);
+    // These belong to the scratch copy.
+    (first.id, first.customer, first.next_step, first.created_at) = (None, None, None, None);
+    if change.by_hand && first.state == ChangeState::Pending {
+        first.state = ChangeState::Manual;
+    }
+    let grants = change.basis.then.iter().map(|(item, reason)| ChangeView {
+        action: Action::Grant,
+        item: Some(item.clone()),
+        what: format!("product {item}"),
+        reason: reason.clone(),
+        ..first.clone()
+    });
+    let steps = [first.clone()].into_iter().chain(grants);
+    steps.filter(|_| change.wanted).collect()
+}
+
+async fn print_json(engine: &Engine, adopted: u64, status: &Status, out: &mut Out) -> Result<()> {
+    out.raw("{\"changes\": ")?;
+    let mut rows = JsonRows::default();
+    for account in engine.accounts.values() {
+        let mut pages = Pages::new(account.id, &OPEN_STATES);
+        while let Some(page) = pages.next(engine).await? {
+            page.iter()
+                .flat_map(|change| steps(change, engine))
+                .try_for_each(|step| rows.push(out, &step))?;
+        }
+    }
+    rows.end(out)?;
+    out.raw(", \"conflicts\": ")?;
+    conflicts::write_json(engine, out).await?;
+    let failed =
+        status.providers.iter().filter_map(|(name, each)| Some((name, each.problem.as_ref()?)));
+    let failed = compact_json(&failed.collect::<BTreeMap<_, _>>())?;
+    Ok(out.raw(&format!(", \"adopted\": {adopted}, \"failed\": {failed}}}\n"))?)
+}
+
+#[derive(Default)]
+struct Totals {
+    actions: BTreeMap<Action, usize>,
+    states: BTreeMap<ChangeState, usize>,
+}
+
+async fn print_text(engine: &Engine, adopted: u64, status: &Status, out: &mut Out) -> Result<()> {
+    let mut totals = Totals::default();
+    for account in engine.accounts.values() {
+        print_provider(engine, account, &mut totals, out).await?;
+    }
+    let mut conflicts = conflicts::Pages::default();
+    while let Some(page) = conflicts.next(engine).await? {
+        page.iter()
+            .try_for_each(|each| out.toned(Tone::Yellow, format!("! conflict: {}", each.detail)))?;
+        out.line("")?;
+    }
+    if super::status::print_problems(status, out)? {
+        out.line("")?;
+    }
+    if adopted > 0 {
+        let adopted = count(adopted, "holding");
+        out.line(format!(
+            "It would adopt {adopted} already in place, to be revoked when no longer earned."
+        ))?;
+    }
+    let waiting = totals.states.iter().filter(|(state, _)| **state != ChangeState::Pending);
+    let waiting: Vec<_> = waiting.map(|(state, n)| format!("{n} {state}")).collect();
+    let actions = Action::VARIANTS.iter();
+    let actions: Vec<_> = actions
+        .map(|action| format!("{} to {action}", totals.actions.get(action).unwrap_or(&0)))
+        .collect();
+    let total = match (totals.actions.is_empty(), status.is_healthy(), waiting.is_empty()) {
+        (true, true, _) => "No changes. Everything is in step.".to_owned(),
+        (true, false, _) => "No changes, as far as could be read.".to_owned(),
+        (false, _, true) => format!("Plan: {}.", actions.join(", ")),
+        (false, _, false) => format!("Plan: {} ({}).", actions.join(", "), waiting.join(", ")),
+    };
+    Ok(out.toned(Tone::Bold, total)?)
+}
+
+async fn print_provider(
+    engine: &Engine,
+    account: &Account,
+    totals: &mut Totals,
+    out: &mut Out,
+) -> Result<()> {
+    let mut pages = Pages::new(account.id, &OPEN_STATES);
+    let mut titled = false;
+    while let Some(page) = pages.next(engine).await? {
+        let steps: Vec<_> = page.iter().flat_map(|change| steps(change, engine)).collect();
+        if !steps.is_empty() && !std::mem::replace(&mut titled, true) {
+            out.toned(Tone::Bold, format!("{} ({})", account.name, account.kind))?;
+        }
+        for (line, step) in align(steps.iter().map(cells).collect()).into_iter().zip(&steps) {
+            *totals.actions.entry(step.action).or_default() += 1;
+            *totals.states.entry(step.state).or_default() += 1;
+            out.toned(sign(step.action).1, line)?;
+        }
+    }
+    if titled {
+        out.line("")?;
+    }
+    Ok(())
+}
+
+fn cells(step: &ChangeView) -> Vec<String> {
+    let waits = match (step.state, &step.note) {
+        (ChangeState::Pending, _) => String::new(),
+        (state, Some(note)) => format!(" [{state}: {note}]"),
+        (state, None) => format!(" [{state}: the vendor's API cannot do this]"),
+    };
+    let action = format!("  {} {}", sign(step.action).0, step.action);
+    vec![action, step.who(), step.what.clone(), format!("# {}{waits}", step.reason)]
+}
+
+pub(super) fn sign(action: Action) -> (char, Tone) {
+    match action {
+        Action::Create | Action::Grant => ('+', Tone::Green),
+        Action::Update => ('~', Tone::Yellow),
+        Action::Revoke => ('-', Tone::Red),
+    }
+}

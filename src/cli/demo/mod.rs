@@ -1,0 +1,107 @@
+//! `demo`: the real commands, run against simulated vendors and a throw-away database.
+
+mod shop;
+
+use anyhow::{Context, Result, ensure};
+use tokio_util::sync::CancellationToken;
+
+use self::shop::Shop;
+use super::args::{ChangesArgs, DemoArgs, Format};
+use super::output::{Out, Tone};
+use super::{Exit, commands, service, session};
+use crate::config::{Config, Environment};
+use crate::store::private::Postgres;
+use crate::store::tracked;
+
+pub async fn run(args: &DemoArgs, out: &mut Out) -> Result<Exit> {
+    let stop = service::stop_on_signal()?;
+    out.toned(Tone::Bold, "custsync demo")?;
+    out.line("The four vendors are simulated on this machine, and the database is a throw-away.")?;
+    out.line("No real account is contacted. The adapters, the planner and Postgres are real.")?;
+    out.flush()?;
+
+    let database = Postgres::temporary().await?;
+    let shop = Shop::open().await;
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("custsync.toml");
+    let token = format!("demo-{:016x}", fastrand::u64(..));
+    std::fs::write(&path, shop.config(&database.url(), args.listen, &token))?;
+    // No overrides, so that the caller's variables cannot point the demo at anything real.
+    let load = || Config::load_with(&path, &Environment::default());
+    let config = load()?;
+    let listener = match args.serve {
+        true => {
+            Some(service::listen(&config).await.context("choose another address with --listen")?)
+        }
+        false => None,
+    };
+
+    tell_story(&shop, &config, &stop, out).await?;
+    let Some(listener) = listener else {
+        out.line("")?;
+        out.line("Next: `custsync demo --serve` shows the console, and `custsync init` starts a real config.")?;
+        return Ok(Exit::Done);
+    };
+    out.line("")?;
+    out.toned(Tone::Bold, format!("The console is at http://{}/", listener.local_addr()?))?;
+    out.line(format!("Sign in with the token {token}"))?;
+    out.line(format!("Other commands work too, with --config {}", path.display()))?;
+    out.line("Ctrl-C ends the demo.")?;
+    out.flush()?;
+    service::run(config, listener, &load, stop).await.map(|()| Exit::Done)
+}
+
+async fn tell_story(
+    shop: &Shop,
+    config: &Config,
+    stop: &CancellationToken,
+    out: &mut Out,
+) -> Result<()> {
+    let sync = async |out: &mut Out| {
+        prompt(out, "sync")?;
+        let exit = commands::sync(config, Format::default(), stop, out).await?;
+        ensure!(exit != Exit::Failed, "the demo's sync failed");
+        Ok(())
+    };
+
+    heading(
+        out,
+        "1. A shop bills through Invoiced and bePaid, and delivers through VHX and DevMate.",
+    )?;
+    shop.print_mapping(out)?;
+    shop.print_state(out)?;
+    session::with_engine(config, async |engine| {
+        let cards = session::account(engine, "cards")?;
+        Ok(tracked::add(&mut *engine.store.conn().await?, cards.id, &[&shop.card_subscription])
+            .await?)
+    })
+    .await?;
+    prompt(out, "plan")?;
+    commands::plan(config, Format::default(), out).await?;
+    sync(out).await?;
+    shop.print_state(out)?;
+
+    heading(out, "2. Nothing has changed, so a second sync writes nothing.")?;
+    sync(out).await?;
+
+    heading(out, &format!("3. {}", shop.let_time_pass()))?;
+    sync(out).await?;
+    shop.print_state(out)?;
+    prompt(out, "changes")?;
+    session::with_engine(config, async |engine| {
+        commands::changes(engine, &ChangesArgs::default(), out).await
+    })
+    .await?;
+    Ok(())
+}
+
+fn heading(out: &mut Out, text: &str) -> std::io::Result<()> {
+    out.line("")?;
+    out.toned(Tone::Bold, text)
+}
+
+fn prompt(out: &mut Out, command: &str) -> std::io::Result<()> {
+    out.line("")?;
+    out.line(format!("$ custsync {command}"))?;
+    out.flush()
+}

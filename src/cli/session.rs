@@ -1,0 +1,94 @@
+//! Opens the database that a config names, for the length of one command.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use secrecy::ExposeSecret;
+use sqlx::postgres::PgConnectOptions;
+
+use super::UsageError;
+use crate::config::{self, Config, ConfigError, Database};
+use crate::engine::meters::Meters;
+use crate::engine::{Account, Engine, Timing};
+use crate::store::Store;
+use crate::store::private::Postgres;
+
+pub struct Session {
+    pub store: Store,
+    /// Keeps a private server running.
+    _server: Option<Postgres>,
+}
+
+impl Session {
+    /// Starts or joins a private server. It does not connect yet.
+    pub async fn open(config: &Config) -> Result<Self> {
+        let (options, server) = match &config.database {
+            Database::Url(url) => {
+                // The parser's own message may quote the URL, password and all.
+                let hint = "not a Postgres URL; write postgres://USER:PASSWORD@HOST/DATABASE, percent-encoding any of @:/?# in the password";
+                let options: Result<PgConnectOptions, _> = url.expose_secret().parse();
+                (options.map_err(|_| ConfigError::new(&config.path, "database.url", hint))?, None)
+            }
+            Database::Private(folder) => {
+                let server = Postgres::open(folder).await?;
+                (server.options(), Some(server))
+            }
+        };
+        Ok(Self { store: Store::new(options), _server: server })
+    }
+
+    pub async fn close(self) {
+        self.store.close().await;
+    }
+}
+
+/// Runs `work` on the config's database, migrated.
+pub async fn with_store<T>(
+    config: &Config,
+    work: impl AsyncFnOnce(&Store) -> Result<T>,
+) -> Result<T> {
+    let session = Session::open(config).await?;
+    let done = match session.store.migrate().await {
+        Ok(()) => work(&session.store).await,
+        Err(error) => Err(error.into()),
+    };
+    session.close().await;
+    done
+}
+
+pub async fn with_engine<T>(
+    config: &Config,
+    work: impl AsyncFnOnce(&Arc<Engine>) -> Result<T>,
+) -> Result<T> {
+    with_store(config, async |store| {
+        work(
+            &Engine::open(store.clone(), config.clone(), &Meters::default(), Timing::default())
+                .await?,
+        )
+        .await
+    })
+    .await
+}
+
+/// The provider that the command line names.
+pub fn account<'e>(engine: &'e Engine, name: &str) -> Result<&'e Arc<Account>, UsageError> {
+    engine.account(name).ok_or_else(|| {
+        let names: Vec<_> = engine.config.providers.keys().map(String::as_str).collect();
+        UsageError(format!(
+            "the config has no provider \"{name}\"; {}",
+            config::suggest(name, &names)
+        ))
+    })
+}
+
+/// Refuses to run on a config that has nothing to sync, which would look like success.
+pub fn require_providers(config: &Config) -> Result<(), ConfigError> {
+    match config.providers.is_empty() {
+        true => Err(ConfigError::new(
+            &config.path,
+            "providers",
+            "none is configured yet; uncomment or add yours",
+        )),
+        false => Ok(()),
+    }
+}

@@ -1,0 +1,96 @@
+//! One configured provider, connected.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use super::meters::{Meters, ProviderMeters};
+use crate::config::ProviderConfig;
+use crate::model::{Capabilities, HoldingSource, ItemSet, ProviderId};
+use crate::provider::{self, Kind, Provider, Wiring};
+use crate::reconcile::Rules;
+use crate::store::Store;
+
+pub struct Account {
+    pub id: ProviderId,
+    pub name: String,
+    pub kind: Kind,
+    pub client: Arc<dyn Provider>,
+    pub capabilities: &'static Capabilities,
+    pub config: ProviderConfig,
+    /// The items that the config names here.
+    pub mapped: ItemSet,
+    /// The items whose holders a listing covers.
+    pub scope: ItemSet,
+    pub meters: Arc<ProviderMeters>,
+    pub progress: PollProgress,
+}
+
+/// How far this process's poll has come, for a progress bar.
+#[derive(Debug, Default)]
+pub struct PollProgress {
+    pub rows: AtomicU64,
+    /// Zero while the vendor has not said.
+    pub expected: AtomicU64,
+}
+
+impl Account {
+    pub(super) fn connect(
+        id: ProviderId,
+        name: &str,
+        config: &ProviderConfig,
+        rules: &Rules,
+        budgets: &Store,
+        meters: &Meters,
+    ) -> provider::Result<Self> {
+        let kind = config.settings.kind();
+        let capabilities = kind.capabilities();
+        let mapped = rules.mapped_items(id);
+        let meters = meters.provider(name);
+        let wiring = Wiring { budget: Some(budgets.budget(name)), observer: Some(meters.clone()) };
+        Ok(Self {
+            id,
+            name: name.to_owned(),
+            kind,
+            client: provider::connect(&config.settings, wiring)?,
+            capabilities,
+            config: config.clone(),
+            scope: match capabilities.holdings {
+                // An adapter may save itself the reading of holdings where none is mapped.
+                HoldingSource::Listed if mapped != ItemSet::default() => ItemSet::Any,
+                HoldingSource::Listed | HoldingSource::PerItem => mapped.clone(),
+                HoldingSource::Tracked => ItemSet::Any,
+            },
+            mapped,
+            meters,
+            progress: PollProgress::default(),
+        })
+    }
+
+    pub fn is_tracked(&self) -> bool {
+        self.capabilities.holdings == HoldingSource::Tracked
+    }
+
+    /// Requests a second. `None` for a provider that is not reached over HTTP.
+    pub fn rate(&self) -> Option<u32> {
+        self.config.settings.http().map(|http| http.rate.get())
+    }
+
+    pub(super) fn timeout(&self) -> Duration {
+        self.config.settings.http().map_or(Duration::ZERO, |http| http.timeout)
+    }
+
+    pub(super) fn retry_for(&self) -> Duration {
+        self.config.settings.http().map_or(Duration::ZERO, |http| http.retry_for)
+    }
+
+    /// How many calls of one kind run at once: enough to use the rate with replies of two seconds.
+    pub(super) fn slots(&self) -> usize {
+        self.rate().map_or(64, |rate| (rate as usize).saturating_mul(2).clamp(4, 64))
+    }
+
+    /// How many reads by id one of the daemon's polls may make, so that the next is not long delayed.
+    pub(super) fn reads_per_poll(&self) -> usize {
+        self.rate().map_or(usize::MAX, |rate| (rate as usize).saturating_mul(60))
+    }
+}

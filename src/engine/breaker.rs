@@ -1,0 +1,104 @@
+//! Tells a failing provider from a few failing records.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use crate::provider::Backoff;
+
+/// This many different records failing in a row is the provider's fault.
+const DIFFERENT_RECORDS: usize = 3;
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+
+pub(super) struct Breaker {
+    retry_for: Duration,
+    backoff: Backoff,
+    failed: BTreeSet<String>,
+    /// Cleared by real work alone: a probe may pass while every write fails.
+    failing_since: Option<Instant>,
+    denied: bool,
+    aside: Option<String>,
+    /// Nothing is started before this. While set aside, it is the time of the next probe.
+    pub resume_at: Instant,
+}
+
+/// What other processes need to know.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(super) struct Health {
+    pub aside: Option<String>,
+    /// It has failed for `retry_for`, or refused our key, so `sync` does not wait for it.
+    pub gave_up: bool,
+}
+
+impl Breaker {
+    pub fn new(first_pause: Duration, retry_for: Duration) -> Self {
+        Self {
+            retry_for,
+            backoff: Backoff::new(first_pause, LONGEST_PAUSE),
+            failed: BTreeSet::new(),
+            failing_since: None,
+            denied: false,
+            aside: None,
+            resume_at: Instant::now(),
+        }
+    }
+
+    pub fn health(&self) -> Health {
+        let gave_up = self.aside.is_some() && (self.denied || self.is_overdue());
+        Health { aside: self.aside.clone(), gave_up }
+    }
+
+    fn is_overdue(&self) -> bool {
+        self.failing_since.is_some_and(|since| since.elapsed() >= self.retry_for)
+    }
+
+    pub fn succeeded(&mut self) {
+        self.failed.clear();
+        self.failing_since = None;
+        self.backoff.reset();
+    }
+
+    /// `record` is `None` for one that has failed before, which says nothing new of the provider.
+    pub fn failed(&mut self, record: Option<String>, started: Instant, why: &str) {
+        self.failing_since.get_or_insert(started);
+        self.failed.extend(record);
+        if self.failed.len() >= DIFFERENT_RECORDS {
+            self.set_aside(why);
+        }
+    }
+
+    pub fn throttled(&mut self, why: &str) {
+        self.failing_since.get_or_insert_with(Instant::now);
+        if self.is_overdue() {
+            self.set_aside(why);
+        } else if self.resume_at <= Instant::now() {
+            // The client keeps to `Retry-After`; this only stops us from asking it in a loop.
+            self.resume_at = Instant::now() + self.backoff.next_delay().min(Duration::from_secs(2));
+        }
+    }
+
+    pub fn denied(&mut self, why: &str) {
+        self.denied = true;
+        self.set_aside(why);
+    }
+
+    pub fn probe_failed(&mut self, why: &str) {
+        self.failing_since.get_or_insert_with(Instant::now);
+        self.aside = None;
+        self.set_aside(why);
+    }
+
+    pub fn resume(&mut self) {
+        if self.aside.take().is_some() {
+            self.denied = false;
+            self.failed.clear();
+            self.resume_at = Instant::now();
+        }
+    }
+
+    fn set_aside(&mut self, why: &str) {
+        if self.aside.is_none() {
+            self.aside = Some(why.to_owned());
+            self.resume_at = Instant::now() + self.backoff.next_delay();
+        }
+    }
+}

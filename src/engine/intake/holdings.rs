@@ -1,0 +1,75 @@
+//! Stores holdings, and asks for any record that one names and we lack.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Intake, Stored};
+use crate::engine::{Result, Turn};
+use crate::model::{HoldingId, ProviderId, RecordId};
+use crate::provider::{Cue, CueKind};
+use crate::store::holdings::{self, HoldingRow};
+use crate::store::{cues, erased, records, tracked};
+
+pub(super) async fn store(
+    turn: &mut Turn<'_>,
+    provider: ProviderId,
+    intake: &Intake,
+    stored: &mut Stored,
+) -> Result<()> {
+    if intake.holdings.is_empty() && intake.gone.is_empty() {
+        return Ok(());
+    }
+    let ids: Vec<_> = intake.holdings.keys().map(HoldingId::as_str).collect();
+    let known = holdings::known(&mut turn.tx, provider, &ids).await?;
+    let known: HashMap<_, _> = known.iter().map(|known| (&known.remote_id, known)).collect();
+    let emptied = holdings::mark_gone(&mut turn.tx, provider, &intake.gone).await?;
+
+    let mut seen: Vec<_> = intake.holdings.values().collect();
+    seen.sort_unstable_by_key(|seen| (seen.data.id.as_str().len(), &seen.data.id));
+    // For each record named, whether one of its holdings changed.
+    let mut touched: HashMap<&RecordId, bool> = emptied.iter().map(|id| (id, true)).collect();
+    let (mut new, mut again) = (Vec::new(), Vec::new());
+    for seen in seen {
+        let row = HoldingRow { data: &seen.data, hash: seen.hash, read_at: seen.at };
+        let known = known.get(&seen.data.id);
+        if known.is_some_and(|known| seen.at < known.read_at) {
+            continue;
+        }
+        let changed = known.is_none_or(|known| known.hash != seen.hash);
+        for record in known.map(|known| &known.record_id).into_iter().chain([&seen.data.record]) {
+            *touched.entry(record).or_default() |= changed;
+        }
+        if known.is_some() { again.push(row) } else { new.push(row) }
+    }
+
+    let ids: Vec<_> = touched.keys().map(|id| id.as_str()).collect();
+    for record in records::known(&mut turn.tx, provider, &ids).await? {
+        stored.named.push(record.customer_id);
+        if touched.remove(&record.remote_id) == Some(true) {
+            stored.changed.push(record.customer_id);
+        }
+    }
+    let mut unknown: HashSet<_> = touched.into_keys().collect();
+    if turn.overview.anyone_erased {
+        let hash = |id: &RecordId| turn.engine.erasure.record(provider, id);
+        let hashes: Vec<_> = unknown.iter().map(|id| hash(id)).collect();
+        let found = erased::among(&mut turn.tx, &hashes).await?;
+        let theirs: HashSet<_> = unknown.extract_if(|id| found.contains(&hash(id))).collect();
+        let dropped = new.extract_if(.., |row| theirs.contains(&row.data.record));
+        let dropped = dropped.chain(again.extract_if(.., |row| theirs.contains(&row.data.record)));
+        let dropped: Vec<_> = dropped.map(|row| row.data.id.as_str()).collect();
+        holdings::delete(&mut turn.tx, provider, &dropped).await?;
+        tracked::remove(&mut turn.tx, provider, &dropped).await?;
+    }
+    holdings::insert(&mut turn.tx, provider, &new).await?;
+    holdings::update(&mut turn.tx, provider, &again).await?;
+
+    let wanted: Vec<_> =
+        unknown.iter().map(|id| Cue { kind: CueKind::Profile, id: id.0.clone() }).collect();
+    if !wanted.is_empty() {
+        // A few are someone who has just signed up; many are a listing that the vendor cut short.
+        let fresh = wanted.len() <= 10;
+        cues::push(&mut turn.tx, provider, &wanted, fresh, turn.overview.situation.now).await?;
+        turn.tx.announce();
+    }
+    Ok(())
+}

@@ -1,0 +1,166 @@
+//! Stores records, and links the new ones to customers.
+
+use std::collections::HashMap;
+
+use super::{Intake, SeenRecord, Stored};
+use crate::engine::{Result, Turn};
+use crate::model::{CustomerId, EmailKey, Presence, ProviderId, RecordId, Write};
+use crate::reconcile::Progress;
+use crate::reconcile::link::{Linker, Owner};
+use crate::store::customers::{self, CustomerRow};
+use crate::store::holdings::storable;
+use crate::store::records::{self, RecordRow};
+use crate::store::{changes, erased};
+
+struct Arrival<'a> {
+    seen: &'a SeenRecord,
+    email: Option<EmailKey>,
+    /// The customer, where something other than the email decides it.
+    customer: Option<CustomerId>,
+    is_new: bool,
+    /// It is new to this email, so it may clash with another customer.
+    claims_email: bool,
+}
+
+pub(super) async fn store(
+    turn: &mut Turn<'_>,
+    provider: ProviderId,
+    intake: &Intake,
+    stored: &mut Stored,
+) -> Result<()> {
+    let ids: Vec<_> = intake.records.keys().map(RecordId::as_str).collect();
+    let known = records::known(&mut turn.tx, provider, &ids).await?;
+    let known: HashMap<_, _> = known.iter().map(|known| (&known.remote_id, known)).collect();
+
+    let mut rows: Vec<_> = intake.records.values().collect();
+    rows.sort_unstable_by_key(|seen| seen.order);
+    let (mut arrivals, mut unchanged) = (Vec::new(), Vec::new());
+    for seen in rows {
+        let email = seen.data.profile.email_key();
+        let Some(known) = known.get(&seen.data.id) else {
+            let customer = seen.made_for;
+            arrivals.push(Arrival { seen, email, customer, is_new: true, claims_email: true });
+            continue;
+        };
+        stored.named.push(known.customer_id);
+        let returned = known.presence != Presence::Live;
+        if seen.at < known.read_at {
+            continue;
+        } else if seen.hash == known.hash && !returned {
+            unchanged.push((seen.data.id.as_str(), seen.at));
+        } else {
+            let (customer, claims_email) =
+                (Some(known.customer_id), returned || email != known.email_key);
+            arrivals.push(Arrival { seen, email, customer, is_new: false, claims_email });
+        }
+    }
+    records::touch(&mut turn.tx, provider, &unchanged).await?;
+    follow_markers(turn, provider, &mut arrivals).await?;
+    if turn.overview.anyone_erased {
+        drop_erased(turn, provider, &mut arrivals).await?;
+    }
+    link(turn, provider, arrivals, stored).await
+}
+
+/// A marker counts only while its create is open, since a copied record carries it too.
+async fn follow_markers(
+    turn: &mut Turn<'_>,
+    provider: ProviderId,
+    arrivals: &mut [Arrival<'_>],
+) -> Result<()> {
+    let engine = turn.engine;
+    let marked = |arrival: &Arrival<'_>| {
+        let marker = arrival.seen.data.marker.as_deref().filter(|_| arrival.customer.is_none());
+        marker.and_then(|marker| engine.marked_customer(marker))
+    };
+    let customers: Vec<_> = arrivals.iter().filter_map(marked).collect();
+    if customers.is_empty() {
+        return Ok(());
+    }
+    let open = changes::open_for(&mut turn.tx, &customers).await?;
+    for arrival in arrivals {
+        let creating = marked(arrival).filter(|marked| {
+            open.iter().any(|(customer, change)| {
+                (customer, change.provider) == (marked, provider)
+                    && change.progress != Progress::Queued
+                    && matches!(change.write, Write::Create { .. })
+            })
+        });
+        arrival.customer = arrival.customer.or(creating);
+    }
+    Ok(())
+}
+
+async fn drop_erased(
+    turn: &mut Turn<'_>,
+    provider: ProviderId,
+    arrivals: &mut Vec<Arrival<'_>>,
+) -> Result<()> {
+    let hasher = &turn.engine.erasure;
+    let hashes = |arrival: &Arrival<'_>| -> Vec<Vec<u8>> {
+        let by_id = hasher.record(provider, &arrival.seen.data.id);
+        let by_email = arrival.email.as_ref().map(|email| hasher.email(email));
+        [by_id].into_iter().chain(by_email).filter(|_| arrival.customer.is_none()).collect()
+    };
+    let asked: Vec<_> = arrivals.iter().flat_map(hashes).collect();
+    let found = erased::among(&mut turn.tx, &asked).await?;
+    // Their ids are noted too, so that their holdings stay out.
+    let ids: Vec<_> = arrivals
+        .extract_if(.., |arrival| hashes(arrival).iter().any(|hash| found.contains(hash)))
+        .map(|arrival| hasher.record(provider, &arrival.seen.data.id))
+        .filter(|hash| !found.contains(hash))
+        .collect();
+    Ok(erased::add(&mut turn.tx, &ids).await?)
+}
+
+async fn link(
+    turn: &mut Turn<'_>,
+    provider: ProviderId,
+    arrivals: Vec<Arrival<'_>>,
+    stored: &mut Stored,
+) -> Result<()> {
+    let tx = &mut turn.tx;
+    let claimed = arrivals.iter().filter(|arrival| arrival.claims_email);
+    let emails: Vec<_> =
+        claimed.filter_map(|arrival| Some(arrival.email.as_ref()?.as_str())).collect();
+    let mut linker = Linker::new(records::owners(tx, &emails).await?);
+    let owners: Vec<_> = arrivals
+        .iter()
+        .map(|arrival| {
+            linker.link(arrival.email.as_ref().filter(|_| arrival.claims_email), arrival.customer)
+        })
+        .collect();
+    let first_id = match linker.made {
+        0 => 0,
+        made => customers::reserve_ids(tx, made).await?,
+    };
+    let id_of = |owner: Owner| match owner {
+        Owner::Stored(id) => id,
+        Owner::New(nth) => CustomerId(first_id + nth as i64),
+    };
+
+    let (mut new_customers, mut new, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+    for (arrival, owner) in arrivals.into_iter().zip(owners) {
+        let (seen, customer) = (arrival.seen, id_of(owner));
+        if owner == Owner::New(new_customers.len()) {
+            let profile = &seen.data.profile;
+            new_customers.push(CustomerRow::new(customer, profile, [profile].into_iter(), None));
+        }
+        stored.changed.push(customer);
+        let row = RecordRow {
+            id: &seen.data.id,
+            customer,
+            profile: &seen.json,
+            hash: seen.hash,
+            email: arrival.email,
+            created_at: seen.data.created_at.map_or(seen.at, storable),
+            read_at: seen.at,
+        };
+        if arrival.is_new { new.push(row) } else { changed.push(row) }
+    }
+    customers::insert(tx, &new_customers).await?;
+    records::insert(tx, provider, &new).await?;
+    records::update(tx, provider, &changed).await?;
+    let clashes: Vec<_> = linker.clashes.iter().map(|(a, b)| (id_of(*a), id_of(*b))).collect();
+    Ok(customers::add_rivals(tx, &clashes).await?)
+}

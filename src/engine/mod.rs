@@ -1,0 +1,174 @@
+//! Moves data along the one path: poll, store, link, plan, guard, push.
+//!
+//! The engine does the I/O and decides nothing about customers; `reconcile` does that.
+
+mod account;
+mod breaker;
+mod identity;
+pub mod inbox;
+mod intake;
+mod lease;
+pub mod meters;
+mod once;
+mod planner;
+mod poll;
+mod push;
+mod reads;
+pub mod status;
+mod supervisor;
+mod turn;
+mod worker;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use account::Account;
+pub use once::{Preview, SyncReport, preview, sync};
+pub use supervisor::{Daemon, Pulse};
+pub use turn::Turn;
+
+use self::meters::Meters;
+use crate::config::Config;
+use crate::model::{CustomerId, ProviderId};
+use crate::provider::{Cue, CueKind};
+use crate::reconcile::Rules;
+use crate::store::{self, Store, configs, cues, erased, tracked};
+
+/// One config, bound to one database.
+pub struct Engine {
+    pub store: Store,
+    pub config: Config,
+    pub rules: Rules,
+    pub accounts: BTreeMap<ProviderId, Arc<Account>>,
+    pub erasure: erased::Hasher,
+    timing: Timing,
+    fingerprint: i64,
+    installation: String,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("database: {0}")]
+    Database(#[from] sqlx::Error),
+    #[error(
+        "another custsync is running with a newer config; use that config, or stop that process first"
+    )]
+    Superseded,
+    #[error("another process has taken over this provider")]
+    LeaseLost,
+    #[error("stopped before the work was finished")]
+    Interrupted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// The engine's own pace. Only the simulation departs from the default.
+#[derive(Debug, Clone, Copy)]
+pub struct Timing {
+    pub heartbeat: Duration,
+    /// How long after a heartbeat its process may still start a write.
+    pub lease: Duration,
+    /// How long a silent process keeps its locks. With the two above, a hand-over stays under 10 s.
+    pub patience: Duration,
+    /// The first delay after a failure. It doubles from there.
+    pub first_retry: Duration,
+}
+
+impl Default for Timing {
+    fn default() -> Self {
+        Self {
+            heartbeat: Duration::from_secs(1),
+            lease: Duration::from_secs(3),
+            patience: Duration::from_secs(5),
+            first_retry: Duration::from_millis(500),
+        }
+    }
+}
+
+/// How long a worker sleeps with nothing to do. It only backs up `LISTEN`.
+const IDLE: Duration = Duration::from_secs(5);
+
+impl Engine {
+    /// The database must be migrated. The config does not become its current one until it runs.
+    pub async fn open(
+        store: Store,
+        config: Config,
+        meters: &Meters,
+        timing: Timing,
+    ) -> anyhow::Result<Arc<Self>> {
+        Self::open_with_budgets(store.clone(), &store, config, meters, timing).await
+    }
+
+    /// For `plan`: works on a copy of the tables, and within the real rate budgets.
+    pub async fn open_scratch(store: &Store, config: Config) -> anyhow::Result<Arc<Self>> {
+        let scratch = store.scratch().await?;
+        Self::open_with_budgets(scratch, store, config, &Meters::default(), Timing::default()).await
+    }
+
+    async fn open_with_budgets(
+        store: Store,
+        budgets: &Store,
+        config: Config,
+        meters: &Meters,
+        timing: Timing,
+    ) -> anyhow::Result<Arc<Self>> {
+        let ids = identity::resolve(&store, &config).await?;
+        let rules = identity::rules(&config, &ids);
+        let mut accounts = BTreeMap::new();
+        for (name, provider) in &config.providers {
+            let id = ids[name.as_str()];
+            let account = Account::connect(id, name, provider, &rules, budgets, meters)?;
+            accounts.insert(id, Arc::new(account));
+        }
+        let installation = configs::installation(&mut *store.conn().await?).await?;
+        Ok(Arc::new(Self {
+            fingerprint: identity::fingerprint(&config),
+            erasure: erased::Hasher::new(&installation.secret),
+            installation: installation.id,
+            store,
+            config,
+            rules,
+            accounts,
+            timing,
+        }))
+    }
+
+    pub fn account(&self, name: &str) -> Option<&Arc<Account>> {
+        self.accounts.values().find(|account| account.name == name)
+    }
+
+    fn provider_ids(&self) -> Vec<ProviderId> {
+        self.accounts.keys().copied().collect()
+    }
+
+    /// Whether `config` has the rules that the database last ran with.
+    pub async fn is_current(&self, config: &Config) -> store::Result<bool> {
+        let current = configs::current(&mut *self.store.conn().await?).await?;
+        Ok(current == Some(identity::fingerprint(config)))
+    }
+
+    /// Stores what a webhook named, for the provider's holder to read.
+    pub async fn cue(&self, account: &Account, named: &[Cue]) -> store::Result<()> {
+        // Not under the writers' lock, so that a vendor never waits behind a batch.
+        let mut conn = self.store.conn().await?;
+        if account.is_tracked() {
+            let holdings = named.iter().filter(|cue| cue.kind == CueKind::Holding);
+            let ids: Vec<_> = holdings.map(|cue| cue.id.as_str()).collect();
+            tracked::add(&mut conn, account.id, &ids).await?;
+        }
+        cues::push(&mut conn, account.id, named, true, self.store.now()).await?;
+        drop(conn);
+        self.store.announce().await
+    }
+
+    /// What our creates leave on a record, so that it can be known again.
+    fn marker(&self, customer: CustomerId) -> String {
+        format!("{}:{customer}", self.installation)
+    }
+
+    fn marked_customer(&self, marker: &str) -> Option<CustomerId> {
+        let customer = marker.strip_prefix(&self.installation)?.strip_prefix(':')?;
+        customer.parse().ok().map(CustomerId)
+    }
+}

@@ -1,0 +1,137 @@
+//! Plans the customers that changed, and then lets the guard judge the result.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+use tokio::sync::watch;
+use tokio::time::Instant;
+use tracing::warn;
+
+use super::{Engine, Error, IDLE, Result, Turn};
+use crate::model::{GuardClass, Time};
+use crate::reconcile::guard::{self, Load, Verdict};
+use crate::store::changes::guard::{self as queries, Group};
+use crate::store::{customers, dirty, history, holdings, records};
+
+/// What the guard looks back over. History is kept at least this long.
+const GUARD_WINDOW: TimeDelta = TimeDelta::hours(1);
+
+/// Every process runs this; the writers' lock has them take turns.
+pub(super) async fn run(engine: Arc<Engine>, mut may_plan: watch::Receiver<bool>) -> Result<()> {
+    let _ = may_plan.wait_for(|open| *open).await;
+    let mut news = engine.store.news();
+    let mut prune_at = Instant::now();
+    loop {
+        news.mark_unchanged();
+        let next_wake = match catch_up(&engine).await {
+            Ok(caught_up) => caught_up.next_wake,
+            Err(Error::Superseded) => None,
+            Err(error) => return Err(error),
+        };
+        if prune_at <= Instant::now() && !prune(&engine).await? {
+            prune_at = Instant::now() + std::time::Duration::from_secs(600);
+        }
+        let wait = next_wake.map(|at| (at - engine.store.now()).to_std().unwrap_or_default());
+        let _ = tokio::time::timeout(wait.unwrap_or(IDLE).min(IDLE), news.changed()).await;
+    }
+}
+
+pub(super) struct CaughtUp {
+    pub adopted: u64,
+    next_wake: Option<Time>,
+}
+
+/// Returns once nothing is left to plan or judge.
+pub(super) async fn catch_up(engine: &Engine) -> Result<CaughtUp> {
+    let mut adopted = 0;
+    loop {
+        let mut conn = engine.store.conn().await?;
+        let next_wake = customers::next_wake(&mut conn).await?;
+        let has_work = next_wake.is_some_and(|at| at <= engine.store.now())
+            || dirty::any(&mut conn).await?
+            || queries::any_ready(&mut conn).await?;
+        drop(conn);
+        if !has_work {
+            return Ok(CaughtUp { adopted, next_wake });
+        }
+        while let Some(more) = step(engine).await? {
+            adopted += more;
+        }
+    }
+}
+
+/// Plans one batch, or if none is left judges and returns `None`.
+async fn step(engine: &Engine) -> Result<Option<u64>> {
+    let mut turn = engine.turn().await?;
+    turn.require_current()?;
+    let batch = match dirty::pop(&mut turn.tx).await? {
+        Some(batch) => batch,
+        None => {
+            let (now, limit) = (turn.situation().now, dirty::BATCH as i64);
+            dirty::Batch {
+                customers: customers::waking(&mut turn.tx, now, limit).await?,
+                fresh: false,
+            }
+        }
+    };
+    if batch.customers.is_empty() {
+        judge(turn).await?;
+        return Ok(None);
+    }
+    turn.replan(&batch.customers, |_| batch.fresh).await?;
+    let adopted = turn.adopted;
+    turn.commit().await?;
+    Ok(Some(adopted))
+}
+
+async fn judge(mut turn: Turn<'_>) -> Result<()> {
+    let engine = turn.engine;
+    let mut holds = Vec::new();
+    for group in queries::ready_groups(&mut turn.tx).await? {
+        let verdict = verdict(&mut turn, group).await?;
+        let tx = &mut turn.tx;
+        tx.announce();
+        match verdict {
+            Verdict::Pass => queries::pass(tx, group, i64::MAX).await?,
+            Verdict::HoldAll(why) => {
+                holds.push((group, queries::hold(tx, group, true, &why).await?, why))
+            }
+            Verdict::HoldBeyond(allowed, why) => {
+                queries::pass(tx, group, allowed.cast_signed()).await?;
+                holds.push((group, queries::hold(tx, group, false, &why).await?, why));
+            }
+        }
+    }
+    turn.commit().await?;
+    for (group, held, why) in holds.into_iter().filter(|_| !engine.store.is_scratch()) {
+        let provider = engine.rules.name(group.provider_id);
+        warn!(provider, held, why, "the guard holds changes until `custsync approve`");
+    }
+    Ok(())
+}
+
+async fn verdict(turn: &mut Turn<'_>, group: Group) -> Result<Verdict> {
+    let (now, limits) = (turn.situation().now, &turn.engine.rules.guard);
+    let (done, open) = queries::counts(&mut turn.tx, group, now - GUARD_WINDOW).await?;
+    let load = Load {
+        earlier: (done + open - group.ready).max(0).cast_unsigned(),
+        new: group.ready.cast_unsigned(),
+    };
+    let managed = match (guard::needs_managed(group.class, load, limits), group.class) {
+        (false, _) => 0,
+        // What was revoked within the hour was managed at its start.
+        (true, GuardClass::Revoke) => {
+            holdings::count_managed(&mut turn.tx, group.provider_id).await? + done
+        }
+        (true, _) => records::census(&mut turn.tx, group.provider_id, now).await?.0,
+    };
+    Ok(guard::judge(group.class, load, managed.cast_unsigned(), limits))
+}
+
+/// Returns whether there is more to prune.
+async fn prune(engine: &Engine) -> Result<bool> {
+    let keep = TimeDelta::from_std(engine.config.keep_history).unwrap_or(TimeDelta::MAX);
+    let before = engine.store.now().checked_sub_signed(keep.max(GUARD_WINDOW));
+    let Some(before) = before else { return Ok(false) };
+    Ok(history::prune(&mut *engine.store.conn().await?, before).await?)
+}

@@ -1,0 +1,182 @@
+//! When a provider is polled, and what one poll does.
+
+mod absence;
+mod batch;
+mod listing;
+mod refresher;
+mod tracked;
+
+use std::time::Instant;
+
+use tracing::{info, warn};
+
+pub(super) use refresher::Refresher;
+
+use self::batch::Poll;
+use super::meters::PollOutcome;
+use super::worker::{Mode, Worker};
+use super::{IDLE, Result};
+use crate::model::{Time, text};
+use crate::provider::{self, Listed};
+use crate::store::changes::pushing;
+use crate::store::providers::{self, FinishedListing, ProviderRow};
+use crate::store::unknown_items::{self, UnknownItem};
+use crate::store::{configs, dirty};
+
+/// Why a poll ended early.
+enum Failure {
+    Vendor(provider::Error),
+    Engine(super::Error),
+}
+
+impl From<provider::Error> for Failure {
+    fn from(error: provider::Error) -> Self {
+        Self::Vendor(error)
+    }
+}
+
+impl From<super::Error> for Failure {
+    fn from(error: super::Error) -> Self {
+        Self::Engine(error)
+    }
+}
+
+impl From<sqlx::Error> for Failure {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Engine(error.into())
+    }
+}
+
+type Polled<T> = std::result::Result<T, Failure>;
+
+pub(super) async fn run(worker: &Worker) -> Result<()> {
+    let (store, account) = (&worker.engine.store, &worker.account);
+    let mut news = store.news();
+    let mut first = true;
+    loop {
+        news.mark_unchanged();
+        let row = providers::get(&mut *store.conn().await?, account.id).await?;
+        worker.refresher.publish(&row);
+        let covered = row.listed_for.as_ref().is_some_and(|items| items.covers(&account.scope));
+        // A restart keeps to the schedule, unless it may have brought a new key or mapping.
+        let due_at = match row.tried_at {
+            Some(at) if !(first && (!covered || row.poll_error.is_some())) => {
+                at + account.config.interval
+            }
+            _ => Time::MIN_UTC,
+        };
+        let wait = match worker.mode {
+            Mode::Daemon => (due_at - store.now()).to_std().unwrap_or_default(),
+            Mode::Once => IDLE,
+        };
+        if wait.is_zero() || row.poll_is_wanted() || worker.refresher.is_wanted(&row) {
+            first = false;
+            poll(worker, &row, covered).await?;
+            continue;
+        }
+        tokio::select! {
+            _ = news.changed() => {}
+            () = worker.refresher.asked() => {}
+            () = tokio::time::sleep(wait.min(IDLE)) => {}
+        }
+    }
+}
+
+async fn poll(worker: &Worker, row: &ProviderRow, covered: bool) -> Result<()> {
+    let (store, account) = (&worker.engine.store, &worker.account);
+    let started = Instant::now();
+    let from = store.now().max(row.wanted_at.unwrap_or(Time::MIN_UTC));
+    let thorough = row.poll_is_wanted();
+    let full = thorough
+        || !covered
+        || row.relist_at > row.full_from
+        || row.full_from.is_none_or(|last| last + account.config.full_interval <= from);
+    let cursor = row.cursor.clone().filter(|_| !full);
+    let mut poll = Poll::new(worker, from, thorough, row);
+
+    let failure = match read(&mut poll, cursor, covered).await {
+        Ok(()) => poll.failed_read.take(),
+        Err(Failure::Vendor(error)) => Some(error),
+        Err(Failure::Engine(error)) => return Err(error),
+    };
+    match &failure {
+        None => worker.breaker(|breaker| breaker.resume()),
+        Some(provider::Error::Denied(why)) => worker.breaker(|breaker| breaker.denied(why)),
+        Some(_) => {}
+    }
+    worker.publish_health().await?;
+    let failure = failure.map(|error| error.to_string());
+    let mut conn = store.conn().await?;
+    providers::finish_poll(&mut conn, account.id, (from, store.now()), failure.as_deref()).await?;
+    drop(conn);
+    store.announce().await?;
+
+    let (provider, rows, changed) = (&account.name, poll.rows, poll.changed);
+    let millis = started.elapsed().as_millis() as u64;
+    if let Some(error) = failure {
+        account.meters.poll(PollOutcome::Failed);
+        warn!(provider, rows, changed, millis, error = text::loggable(&error), "poll failed");
+    } else {
+        account.meters.poll(PollOutcome::Ok);
+        info!(
+            provider,
+            full = poll.full,
+            rows,
+            changed,
+            skipped = poll.skipped,
+            millis,
+            "poll done"
+        );
+    }
+    Ok(())
+}
+
+async fn read(poll: &mut Poll<'_>, cursor: Option<String>, covered: bool) -> Polled<()> {
+    let listed = listing::read(poll, cursor).await?;
+    poll.full = listed.full;
+    if listed.full {
+        absence::confirm(poll, &listed).await?;
+    }
+    if poll.worker.account.is_tracked() {
+        tracked::read(poll).await?;
+    }
+    Ok(finish(poll, &listed, covered).await?)
+}
+
+async fn finish(poll: &Poll<'_>, listed: &Listed, covered: bool) -> Result<()> {
+    let (engine, account) = (&poll.worker.engine, &poll.worker.account);
+    let mut turn = engine.turn().await?;
+    turn.require_current()?;
+    let (now, tx) = (turn.situation().now, &mut turn.tx);
+    let listing = FinishedListing {
+        from: poll.from,
+        full_for: listed.full.then_some(&account.scope),
+        cursor: listed.cursor.as_deref(),
+        skipped: poll.skipped,
+        skipped_reasons: &poll.skipped_reasons,
+    };
+    providers::finish_listing(tx, account.id, &listing).await?;
+    if listed.full && !covered {
+        // Until now nothing could be planned for this provider, or for its newly mapped items.
+        let after_edit = configs::was_edited(tx).await?;
+        dirty::push_everyone(tx, after_edit).await?;
+    }
+
+    let mut news = Vec::new();
+    for old in unknown_items::all(tx).await? {
+        let still = listed.unknown_items.iter().any(|(item, _)| *item == old.item);
+        if old.provider_id == account.id && old.by_listing && !still {
+            unknown_items::remove(tx, account.id, &old.item).await?;
+            pushing::delay_item(tx, (account.id, &old.item), now, None).await?;
+        }
+    }
+    for (item, reason) in listed.unknown_items.iter().cloned() {
+        let unknown = UnknownItem { provider_id: account.id, item, reason, by_listing: true };
+        if unknown_items::add(tx, &unknown).await? {
+            news.push(unknown);
+        }
+    }
+    turn.commit().await?;
+    news.iter().for_each(|unknown| super::push::report_unknown(account, unknown));
+    Ok(())
+}

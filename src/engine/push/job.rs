@@ -1,0 +1,262 @@
+//! The calls that a pusher makes. They talk to the vendor and store nothing.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Instant;
+
+use super::SEND_WINDOW;
+use crate::engine::Account;
+use crate::engine::intake::Intake;
+use crate::engine::reads::{Reader, unavailable};
+use crate::engine::worker::Worker;
+use crate::model::{CustomerId, HoldingId, RecordId, Time, Write};
+use crate::provider::{CueKind, Error, Result, Search, Ticket, Urgency};
+use crate::reconcile::Record;
+use crate::store::changes::pushing::DueChange;
+use crate::store::cues::{self, DueCue};
+use crate::store::snapshots;
+
+#[derive(Debug, Clone)]
+pub(super) enum Job {
+    /// Reads what a webhook named.
+    Cue(DueCue),
+    /// Asks this provider whether it earns the product that a revoke would take.
+    Confirm(DueChange),
+    /// Sees whether what a write would make is there already.
+    Look(DueChange),
+    /// With the time at which it was marked as sent.
+    Write(DueChange, Time),
+    Probe,
+}
+
+pub(super) struct Finished {
+    pub started: Instant,
+    pub asked_at: Time,
+    /// `None` if it was called off, having changed nothing.
+    pub outcome: Option<Result<Learned>>,
+}
+
+#[derive(Default)]
+pub(super) struct Learned {
+    pub intake: Intake,
+    /// A record was not found, which a listing must confirm.
+    pub wants_listing: bool,
+}
+
+impl Job {
+    pub fn change(&self) -> Option<&DueChange> {
+        match self {
+            Self::Confirm(change) | Self::Look(change) | Self::Write(change, _) => Some(change),
+            Self::Cue(_) | Self::Probe => None,
+        }
+    }
+
+    pub fn customer(&self) -> Option<CustomerId> {
+        self.change().map(|change| change.customer_id)
+    }
+
+    pub fn cue_id(&self) -> Option<&str> {
+        if let Self::Cue(cue) = self { Some(&cue.remote_id) } else { None }
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        match self {
+            Self::Cue(cue) => cue.fresh,
+            other => other.change().is_none_or(|change| change.fresh),
+        }
+    }
+}
+
+pub(super) fn could_duplicate(account: &Account, write: &Write) -> bool {
+    !account.capabilities.deduplicates
+        && matches!(write, Write::Create { .. } | Write::Grant { .. })
+}
+
+pub(super) async fn run(worker: Arc<Worker>, job: Job) -> Finished {
+    let (started, asked_at) = (Instant::now(), worker.engine.store.now());
+    let urgency = if job.is_fresh() { Urgency::Fresh } else { Urgency::Backlog };
+    let reader = Reader { engine: &worker.engine, account: &worker.account, urgency };
+    let call = Call { worker: &worker, reader, asked_at };
+    let stop = &worker.stop;
+    let outcome = match &job {
+        Job::Cue(cue) => stop.run_until_cancelled(call.read_cue(cue)).await,
+        Job::Confirm(change) => stop.run_until_cancelled(call.confirm(change)).await,
+        Job::Look(change) => stop.run_until_cancelled(call.look(change)).await,
+        Job::Write(change, claimed_at) => call.write(change, *claimed_at).await,
+        Job::Probe => {
+            let probed = stop.run_until_cancelled(worker.account.client.probe()).await;
+            probed.map(|probed| probed.map(|()| Learned::default()))
+        }
+    };
+    Finished { started, asked_at, outcome }
+}
+
+struct Call<'a> {
+    worker: &'a Arc<Worker>,
+    reader: Reader<'a>,
+    asked_at: Time,
+}
+
+impl Call<'_> {
+    async fn read_cue(&self, cue: &DueCue) -> Result<Learned> {
+        let id = cue.remote_id.clone();
+        let found = match cue.kind {
+            CueKind::Profile => self.reader.profile(&RecordId(id)).await?,
+            CueKind::Record => self.reader.record(&RecordId(id)).await?,
+            CueKind::Holding => match self.reader.holding(&HoldingId(id)).await? {
+                Some((found, _)) => found,
+                None => Ok(Intake::default()),
+            },
+        };
+        Ok(Learned { wants_listing: found.is_err(), intake: found.unwrap_or_default() })
+    }
+
+    /// Reads every record of the customer here, and looks for any that is new.
+    async fn confirm(&self, change: &DueChange) -> Result<Learned> {
+        let Worker { engine, account, .. } = &**self.worker;
+        if account.is_tracked() {
+            let failing =
+                async { cues::any_failing(&mut *engine.store.conn().await?, &[account.id]).await };
+            if failing.await.map_err(unavailable)? {
+                let why = "a subscription that a webhook named has not been read yet";
+                return Err(Error::Unavailable(why.to_owned()));
+            }
+        }
+        let records = self.stored_records(change).await?;
+        let here: Vec<_> = records.iter().filter(|record| record.provider == account.id).collect();
+        let emails = records.iter().filter_map(|record| record.profile.email.clone());
+        let mut intake = self.find(emails.collect(), None, change.asked_at, &here).await?;
+        for record in here {
+            self.read_again(record, &mut intake).await?;
+        }
+        Ok(Learned { intake, wants_listing: false })
+    }
+
+    async fn look(&self, change: &DueChange) -> Result<Learned> {
+        let Worker { engine, account, .. } = &**self.worker;
+        let records = self.stored_records(change).await?;
+        let mut intake = Intake::default();
+        if let Write::Create { profile, .. } = &change.write.0 {
+            // Each spelling that we know of this one address.
+            let key = profile.email_key();
+            let profiles = records.iter().map(|record| &record.profile).chain([profile]);
+            let emails = profiles
+                .filter(|each| each.email_key() == key)
+                .filter_map(|each| each.email.clone());
+            let since = match (change.doubt_until, change.clashed) {
+                (None, false) => self.asked_at - account.config.interval,
+                _ => self.asked_at,
+            };
+            let marker = change.doubt_until.map(|_| engine.marker(change.customer_id));
+            intake = self.find(emails.collect(), marker, since, &[]).await?;
+        } else {
+            // All of them, since a holding on any of the customer's records makes a grant needless.
+            let written = |record: &Record| Some(&record.id) == change.write.record();
+            let here = records.iter().filter(|record| record.provider == account.id);
+            for record in here.filter(|record| record.is_live() || written(record)) {
+                self.read_again(record, &mut intake).await?;
+            }
+        }
+        Ok(Learned { intake, wants_listing: false })
+    }
+
+    /// The records with these emails or this marker, with their holdings, other than the `known`.
+    async fn find(
+        &self,
+        mut emails: Vec<String>,
+        marker: Option<String>,
+        polled_since: Time,
+        known: &[&Record],
+    ) -> Result<Intake> {
+        let Worker { account, refresher, .. } = &**self.worker;
+        let mut intake = Intake::default();
+        if !account.capabilities.searchable {
+            refresher.polled_since(polled_since, self.asked_at).await?;
+            return Ok(intake);
+        }
+        emails.sort_unstable();
+        emails.dedup();
+        if emails.is_empty() && marker.is_none() {
+            return Ok(intake);
+        }
+        let search = Search { emails, marker, polled_at: refresher.polled_from() };
+        let mut found = account.client.find(&search, self.reader.urgency).await?;
+        if let Some(row) = found.unreadable.pop() {
+            return Err(Error::Unreadable(row.reason));
+        }
+        found.records.retain(|record| known.iter().all(|known| known.id != record.id));
+        let ids: Vec<_> = found.records.iter().map(|record| record.id.clone()).collect();
+        intake.add(found, self.asked_at);
+        for id in ids {
+            intake.merge(self.reader.record(&id).await?.unwrap_or_default());
+        }
+        Ok(intake)
+    }
+
+    async fn read_again(&self, record: &Record, intake: &mut Intake) -> Result<()> {
+        match self.reader.record(&record.id).await? {
+            Ok(read) => intake.merge(read),
+            Err(_) if record.is_live() => {
+                let label = self.worker.engine.rules.label(record);
+                return Err(Error::NoRecord(format!(
+                    "{label} was not found; a listing must confirm it"
+                )));
+            }
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
+    async fn stored_records(&self, change: &DueChange) -> Result<Vec<Record>> {
+        let loaded = async {
+            snapshots::load(&mut *self.worker.engine.store.conn().await?, &[change.customer_id])
+                .await
+        };
+        let customer = loaded.await.map_err(unavailable)?.remove(&change.customer_id);
+        Ok(customer.map(|customer| customer.snapshot.records).unwrap_or_default())
+    }
+
+    /// Once the request has left, it is awaited even when the worker is stopping.
+    async fn write(&self, change: &DueChange, claimed_at: Time) -> Option<Result<Learned>> {
+        let Worker { engine, account, stop, .. } = &**self.worker;
+        let (sent, withheld) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+        let may_send = {
+            let (worker, sent, withheld) = (self.worker.clone(), sent.clone(), withheld.clone());
+            move || {
+                let may = worker.validity.holds()
+                    && !worker.stop.is_cancelled()
+                    && worker.engine.store.now() < claimed_at + SEND_WINDOW;
+                if may { &sent } else { &withheld }.store(true, SeqCst);
+                may
+            }
+        };
+        let ticket = Ticket {
+            urgency: self.reader.urgency,
+            idempotency_key: format!(
+                "{}-{}-{}",
+                engine.installation,
+                change.id,
+                claimed_at.timestamp_micros()
+            ),
+            marker: engine.marker(change.customer_id),
+            may_send: Arc::new(may_send),
+        };
+        let mut writing = account.client.write(&change.write, &ticket);
+        let reply = match stop.run_until_cancelled(&mut writing).await {
+            Some(reply) => reply,
+            None if sent.load(SeqCst) => writing.await,
+            None => return None,
+        };
+        if withheld.load(SeqCst) && !sent.load(SeqCst) {
+            return None;
+        }
+        Some(reply.map(|reply| {
+            let made_for =
+                matches!(change.write.0, Write::Create { .. }).then_some(change.customer_id);
+            let mut learned = Learned::default();
+            // Stamped on receipt, so that no listing already under way can undo it.
+            learned.intake.add_reply(reply, engine.store.now(), made_for);
+            learned
+        }))
+    }
+}

@@ -1,0 +1,84 @@
+//! Direct reads, turned into something to store.
+
+use super::intake::Intake;
+use super::{Account, Engine};
+use crate::model::{HoldingId, RecordId, Time};
+use crate::provider::{Error, Reading, Result, Subject, Urgency};
+use crate::store::holdings;
+
+pub(super) struct Reader<'a> {
+    pub engine: &'a Engine,
+    pub account: &'a Account,
+    pub urgency: Urgency,
+}
+
+/// A record that the vendor says does not exist. Only a finished listing may act on that.
+pub(super) struct Absent {
+    pub at: Time,
+}
+
+pub(super) type Found = std::result::Result<Intake, Absent>;
+
+impl Reader<'_> {
+    pub async fn profile(&self, id: &RecordId) -> Result<Found> {
+        let (reading, at) = self.read(&Subject::Profile(id.clone())).await?;
+        Ok(reading.map(|reading| intake(reading, at)).ok_or(Absent { at }))
+    }
+
+    /// The record and all its holdings. A stored one that the reply leaves out is gone.
+    pub async fn record(&self, id: &RecordId) -> Result<Found> {
+        let account = self.account;
+        let stored = async {
+            holdings::of_record(&mut *self.engine.store.conn().await?, account.id, id).await
+        };
+        let stored = stored.await.map_err(unavailable)?.into_iter();
+        let known: Vec<_> =
+            stored.filter(|(_, items)| account.scope.matches(items)).map(|(id, _)| id).collect();
+        let subject =
+            Subject::Record { id: id.clone(), known: known.clone(), items: account.mapped.clone() };
+        let (reading, at) = self.read(&subject).await?;
+        let Some(reading) = reading else { return Ok(Err(Absent { at })) };
+        if let Some(row) = reading.unreadable.first() {
+            return Err(Error::Unreadable(row.reason.clone()));
+        }
+        let told = |id: &HoldingId| reading.holdings.iter().any(|holding| holding.id == *id);
+        let gone: Vec<_> = known.into_iter().filter(|id| !told(id)).collect();
+        let mut intake = intake(reading, at);
+        gone.into_iter().for_each(|id| intake.add_gone(id, at));
+        Ok(Ok(intake))
+    }
+
+    /// One holding, and when it is next billed or ends. `None` if the vendor never had it.
+    pub async fn holding(&self, id: &HoldingId) -> Result<Option<(Found, Option<Time>)>> {
+        let (reading, at) = self.read(&Subject::Holding(id.clone())).await?;
+        if let Some(reading) = reading {
+            let next = reading.holdings.first().and_then(|held| held.until.or(held.renews_at));
+            return Ok(Some((Ok(intake(reading, at)), next)));
+        }
+        // A wrong key says the same, so it is gone only if its record is still there.
+        let known = async {
+            let mut conn = self.engine.store.conn().await?;
+            holdings::known(&mut conn, self.account.id, &[id.as_str()]).await
+        };
+        match known.await.map_err(unavailable)?.pop() {
+            Some(known) if known.state.is_gone() => Ok(Some((Ok(Intake::default()), None))),
+            Some(known) => Ok(Some((self.record(&known.record_id).await?, None))),
+            None => Ok(None),
+        }
+    }
+
+    async fn read(&self, subject: &Subject) -> Result<(Option<Reading>, Time)> {
+        let at = self.engine.store.now();
+        Ok((self.account.client.read(subject, self.urgency).await?, at))
+    }
+}
+
+fn intake(reading: Reading, at: Time) -> Intake {
+    let mut intake = Intake::default();
+    intake.add(reading, at);
+    intake
+}
+
+pub(super) fn unavailable(error: sqlx::Error) -> Error {
+    Error::Unavailable(format!("database: {error}"))
+}

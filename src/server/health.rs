@@ -1,0 +1,26 @@
+//! The probes. Neither depends on any vendor.
+
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::http::StatusCode;
+
+use super::Shared;
+
+/// A probe or a scrape gets its answer within this, whatever the database does.
+pub(super) const DATABASE_TIME: Duration = Duration::from_secs(2);
+
+pub(super) async fn alive(State(shared): State<Shared>) -> (StatusCode, &'static str) {
+    match shared.pulse.is_alive() {
+        true => (StatusCode::OK, "ok\n"),
+        false => (StatusCode::SERVICE_UNAVAILABLE, "the main loop is stuck\n"),
+    }
+}
+
+pub(super) async fn ready(State(shared): State<Shared>) -> (StatusCode, &'static str) {
+    let check = async { Some(shared.engine()?.store.is_ready().await) };
+    match tokio::time::timeout(DATABASE_TIME, check).await {
+        Ok(Some(true)) => (StatusCode::OK, "ready\n"),
+        _ => (StatusCode::SERVICE_UNAVAILABLE, "the database is unreachable or not migrated\n"),
+    }
+}
