@@ -1,4 +1,4 @@
-.PHONY: demo test lint postgres check-clients
+.PHONY: bench demo test lint postgres check-clients
 
 # A sync between simulated vendors, on a throw-away database.
 demo: postgres
@@ -18,3 +18,7 @@ postgres:
 # The simulated vendors, checked with the vendors' own Python clients.
 check-clients:
 	scripts/official-clients.sh
+
+# Every measure of docs/performance.md, or some: make bench ONLY="peer idle"
+bench: postgres
+	scripts/bench.sh $(ONLY)

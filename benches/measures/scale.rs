@@ -1,0 +1,81 @@
+//! `plan` and `sync` of one shop, and of another ten times its size.
+
+use anyhow::{Result, ensure};
+use custsync::sandbox::{Invoiced, Vhx, seeded_email};
+use serde::Deserialize;
+
+use crate::report::{Report, Target};
+use crate::rig::meter::Cost;
+use crate::rig::{GOLD_TO_VIDEO, Rig, Shop, UNLIMITED, rows};
+use crate::when_large;
+
+/// Everyone subscribes at Invoiced, and all but the last hundredth have the product at VHX.
+pub struct Subscribers<'r> {
+    pub shop: Shop<'r>,
+    pub billing: Invoiced,
+    pub video: Vhx,
+    pub customers: usize,
+}
+
+#[derive(Deserialize)]
+struct Plan {
+    changes: Vec<Change>,
+    adopted: usize,
+}
+
+#[derive(Deserialize)]
+struct Change {
+    action: String,
+    email: String,
+}
+
+pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
+    let mut report = Report::new("subscribers at Invoiced, 99 in 100 of them already at VHX");
+    let small = Subscribers::open(rig, customers).await?.plan_and_sync(&mut report).await?;
+    let subscribers = Subscribers::open(rig, customers * 10).await?;
+    let large = subscribers.plan_and_sync(&mut report).await?;
+    for (command, small, large) in [("plan", small[0], large[0]), ("sync", small[1], large[1])] {
+        let growth = large.time.div_duration_f64(small.time);
+        report.judge(
+            format!("{command}, for ten times as many"),
+            growth,
+            "x the time",
+            Target::AtMost(12.0),
+        );
+        report.judge(format!("{command}'s peak memory"), large.peak_mb, " MB", Target::Under(64.0));
+    }
+    when_large::measure(&subscribers, &mut report).await?;
+    Ok(report)
+}
+
+impl<'r> Subscribers<'r> {
+    async fn open(rig: &'r Rig, customers: usize) -> Result<Self> {
+        let (billing, video) = (Invoiced::start().await, Vhx::start().await);
+        billing.seed(0..customers, Some("gold"));
+        video.seed(0..customers - customers / 100, Some(1));
+        let providers =
+            [Shop::provider("billing", &billing, UNLIMITED), Shop::unlimited_vhx(&video)];
+        let shop = Shop::open(rig, "scale", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
+        Ok(Self { shop, billing, video, customers })
+    }
+
+    async fn plan_and_sync(&self, report: &mut Report) -> Result<[Cost; 2]> {
+        let Self { shop, billing, video, customers } = self;
+        let holders = video.customer_count();
+        let planned = shop.run(&["plan", "--json"]).await?;
+        let Plan { changes, adopted } = shop.json()?;
+        ensure!(adopted == holders, "the plan adopts {adopted} holdings of {holders}");
+        ensure!(video.writes().is_empty(), "`plan` wrote to VHX");
+        let changes = changes.into_iter().map(|change| (change.action, change.email));
+        let creates = (holders..*customers).map(|n| ("create".to_owned(), seeded_email(n)));
+        rows::same("the planned changes", changes.collect(), creates.collect())?;
+
+        let synced = shop.run(&["sync"]).await?;
+        rows::check_in_step(shop, billing, video).await?;
+        let bytes = shop.count("SELECT pg_database_size(current_database())").await?;
+        report.note(format!("plan of {customers}"), planned);
+        report.note(format!("sync of {customers}"), synced);
+        report.note(format!("database of {customers}"), format!("{} MB", bytes / 1_000_000));
+        Ok([planned, synced])
+    }
+}
