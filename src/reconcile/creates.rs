@@ -21,7 +21,7 @@ pub(super) fn provide(
                 CreateMode::All => snapshot.records.iter().any(|record| cx.is_current(record)),
             };
             if wanted && may_create(snapshot, rivals, (provider, rules), &here, cx, plan) {
-                let create = create(provider, rules, here, cx, plan);
+                let create = create(snapshot, (provider, rules), here, cx, plan);
                 plan.wanted.extend(create);
             }
             continue;
@@ -69,8 +69,8 @@ fn may_create(
 }
 
 fn create(
-    provider: ProviderId,
-    rules: &ProviderRules,
+    snapshot: &Snapshot,
+    (provider, rules): (ProviderId, &ProviderRules),
     mut missing: Vec<Missing>,
     cx: Context<'_>,
     plan: &Plan,
@@ -97,7 +97,7 @@ fn create(
         }),
     };
     basis.then = missing.map(|later| (later.target.item, later.reason)).collect();
-    let write = Write::Create { profile: plan.canonical.profile.clone(), with };
+    let write = Write::Create { profile: plan.canonical.for_create(snapshot, provider, cx), with };
     let class = cx.rules.guard.max_creates.map(|_| GuardClass::Create);
     Some(Wanted { basis, class, ..Wanted::new(provider, write, reason) })
 }

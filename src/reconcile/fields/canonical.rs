@@ -20,6 +20,25 @@ pub struct Source {
     pub by_rule: bool,
 }
 
+impl Canonical {
+    /// All that is known, but for a value that the new record would make win over a better source
+    /// that has not been read yet.
+    pub fn for_create(&self, snapshot: &Snapshot, target: ProviderId, cx: Context<'_>) -> Profile {
+        let mut profile = Profile { ip: self.profile.ip, ..Profile::default() };
+        for (field, source) in &self.sources {
+            let source = snapshot.records[source.record].provider;
+            let from = cx.rules.fields.get(field).map_or(&[][..], |rule| &rule.from);
+            let better = from.iter().take_while(|provider| **provider != source);
+            let mut outranked = better.skip_while(|provider| **provider != target);
+            let premature = *field != Field::Email && outranked.any(|each| !cx.is_listed(*each));
+            if let (Some(value), false) = (self.profile.get(*field), premature) {
+                profile.set(value);
+            }
+        }
+        profile
+    }
+}
+
 /// A field without a rule comes from a record that earns something, or else the oldest.
 pub fn canonical(snapshot: &Snapshot, earning: &[usize], cx: Context<'_>) -> Canonical {
     let mut order: Vec<_> = snapshot.records.iter().enumerate().collect();

@@ -75,9 +75,7 @@ pub(super) fn claims<'a>(
         let product = cx.rules.products.get(name)?;
         let entitlement = entitlement(snapshot, product, cx);
         let mut claim = Claim { name, product, target, entitlement, used_up: false };
-        if let (Some(_), Entitlement::Earned(earners)) = (target.expires_in, &mut claim.entitlement)
-        {
-            earners.sort_by_key(|(_, earner)| timed.has_spent(earner));
+        if let (Some(_), Entitlement::Earned(earners)) = (target.expires_in, &claim.entitlement) {
             claim.used_up = earners.iter().all(|(_, earner)| timed.has_spent(earner))
                 && timed.until.is_none_or(|until| until <= cx.now());
         }
@@ -104,6 +102,15 @@ impl Claim<'_> {
 
     pub fn backer(&self) -> Backer {
         Backer { earner: self.earners().first().map(|(_, earner)| earner.clone()), lapse: None }
+    }
+
+    /// For a grant, whose period starts only if its earner has not had one.
+    pub fn fresh_backer(&self, timed: &Timed) -> Backer {
+        let earners = self.earners().iter().map(|(_, earner)| earner);
+        Backer {
+            earner: earners.min_by_key(|earner| timed.has_spent(earner)).cloned(),
+            lapse: None,
+        }
     }
 
     pub fn reason(&self, snapshot: &Snapshot, cx: Context<'_>) -> String {

@@ -145,7 +145,7 @@ fn missing(
         provider: deliverable.provider,
         target: claim.target.clone(),
         reason: claim.reason(snapshot, cx),
-        backers: earned().map(|claim| (claim.name.to_owned(), claim.backer())).collect(),
+        backers: earned().map(|claim| (claim.name.to_owned(), claim.fresh_backer(timed))).collect(),
     })
 }
 

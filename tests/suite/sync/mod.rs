@@ -1,6 +1,40 @@
 //! The sync rules, end to end: the built binary against the sandbox.
 
 mod basics;
+mod commands;
+mod config_changes;
+mod fields;
+mod guard;
+mod linking;
+mod products;
+mod read_faults;
+mod recipes;
+mod write_faults;
+
+use custsync::sandbox::seeded_email;
+
+use crate::harness::{GOLD_TO_VIDEO, Shop};
 
 const ANN: &str = "ann@example.test";
 const BOB: &str = "bob@example.test";
+
+const GOLD_TO_LICENCE: &str =
+    "[products.app]\nfrom = { billing = [\"gold\"] }\nto = { licences = 36 }\n";
+
+/// A shop whose `count` subscribers have their access at VHX.
+async fn served(count: usize) -> Shop {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.billing.seed(0..count, Some("gold"));
+    shop.sync().await.exits(0);
+    assert_eq!(shop.video.holder_count(1), count);
+    shop.video.clear_requests();
+    shop
+}
+
+/// Cancels the subscriptions of these seeded customers.
+fn cancel(shop: &Shop, numbers: std::ops::Range<usize>) {
+    for number in numbers {
+        let customer = shop.billing.find(&seeded_email(number))[0].id;
+        shop.billing.cancel(shop.billing.subscriptions_of(customer)[0].id);
+    }
+}

@@ -1,0 +1,9 @@
+//! Each test builds one customer's world, alters it, and reads the changes that follow.
+
+mod fields;
+mod guard;
+mod linking;
+mod products;
+mod properties;
+mod queue;
+mod world;
