@@ -23,7 +23,7 @@ const RECHECK_FILE: Duration = Duration::from_secs(3);
 
 pub type Loader<'a> = &'a dyn Fn() -> Result<Config, ConfigError>;
 
-/// Cancelled by SIGTERM or SIGINT. A second signal ends the process at once, which is also safe.
+/// Cancelled by SIGTERM or SIGINT. A SIGINT after that ends the process at once, which is also safe.
 pub fn stop_on_signal() -> Result<CancellationToken> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
@@ -112,6 +112,8 @@ impl Service<'_> {
 
     /// Waits for a database that is away, since it may be starting beside us.
     async fn start(&self, config: Config) -> Result<Arc<Engine>> {
+        // A long migration is not a stuck loop, and killing it would only start it again.
+        let _alive = AbortOnDropHandle::new(tokio::spawn(keep_beating(self.shared.pulse.clone())));
         let mut told = false;
         while let Err(error) = self.store.migrate().await {
             if !error.may_pass() {
@@ -121,7 +123,6 @@ impl Service<'_> {
                 warn!(%error, "waiting for the database");
                 notify(&[NotifyState::Ready, NotifyState::Status("waiting for the database")]);
             }
-            self.shared.pulse.beat();
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
         self.open(config).await
@@ -172,6 +173,13 @@ impl Service<'_> {
             warn!("a change to server.listen takes effect only at a restart");
         }
         self.open(config).await
+    }
+}
+
+async fn keep_beating(pulse: Pulse) {
+    loop {
+        pulse.beat();
+        tokio::time::sleep(Duration::from_secs(1)).await;
     }
 }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use prometheus_client::encoding::EncodeLabelSet;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
@@ -40,6 +41,7 @@ pub struct Meters {
     throttled: Family<ByProvider, Counter<f64, AtomicU64>>,
     polls: Family<ByOutcome, Counter>,
     webhooks: Family<ByOutcome, Counter>,
+    leases: Family<ByProvider, Gauge>,
 }
 
 impl Default for Meters {
@@ -51,13 +53,14 @@ impl Default for Meters {
             throttled: Family::default(),
             polls: Family::default(),
             webhooks: Family::default(),
+            leases: Family::default(),
         }
     }
 }
 
 impl Meters {
     pub fn register(&self, registry: &mut Registry) {
-        let Self { requests, latency, throttled, polls, webhooks } = self.clone();
+        let Self { requests, latency, throttled, polls, webhooks, leases } = self.clone();
         registry.register(
             "requests",
             "Requests to a vendor, by HTTP status or \"error\"",
@@ -67,6 +70,7 @@ impl Meters {
         registry.register("throttled_seconds", "Time spent waiting for a rate limit", throttled);
         registry.register("polls", "Polls that ended, by outcome", polls);
         registry.register("webhooks", "Webhooks received, by outcome", webhooks);
+        registry.register("provider_leased", "Whether this process holds the provider", leases);
     }
 
     /// Every series starts at zero, so that the first failure shows as an increase.
@@ -77,6 +81,7 @@ impl Meters {
             meters.requests(status.to_owned());
         }
         let _ = self.latency.get_or_create(&meters.label());
+        let _ = self.leases.get_or_create(&meters.label());
         meters.throttled(Duration::ZERO);
         for (family, outcomes) in
             [(&self.polls, PollOutcome::VARIANTS), (&self.webhooks, WebhookOutcome::VARIANTS)]
@@ -92,7 +97,22 @@ pub struct ProviderMeters {
     provider: String,
 }
 
+/// Shows the provider as held until it is dropped.
+pub(super) struct Leased(Gauge);
+
+impl Drop for Leased {
+    fn drop(&mut self) {
+        self.0.dec();
+    }
+}
+
 impl ProviderMeters {
+    pub(super) fn leased(&self) -> Leased {
+        let gauge = self.all.leases.get_or_create_owned(&self.label());
+        gauge.inc();
+        Leased(gauge)
+    }
+
     pub fn poll(&self, outcome: PollOutcome) {
         self.outcomes(&self.all.polls, &outcome.to_string()).inc();
     }

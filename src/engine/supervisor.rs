@@ -60,7 +60,8 @@ pub(super) struct Supervisor {
     mode: Mode,
     may_write: watch::Receiver<bool>,
     stop: CancellationToken,
-    last_current: Option<Instant>,
+    /// Our config is not made the current one before this. `None` until it has run or been refused.
+    defer_until: Option<Instant>,
 }
 
 /// The workers started under one seat.
@@ -77,7 +78,7 @@ impl Supervisor {
         may_write: watch::Receiver<bool>,
         stop: CancellationToken,
     ) -> Self {
-        Self { daemon, mode, may_write, stop, last_current: None }
+        Self { daemon, mode, may_write, stop, defer_until: None }
     }
 
     pub async fn take_seat(engine: &Engine, mode: Mode) -> Result<Seat> {
@@ -109,6 +110,8 @@ impl Supervisor {
             Some(seat) => seat,
             None => Self::take_seat(&engine, self.mode).await?,
         };
+        // After an outage, the process with the newer config may be the slower to reconnect.
+        self.keep_deferring();
         let mut chores = JoinSet::new();
         chores.spawn(planner::run(engine.clone(), self.may_write.clone()));
         chores.spawn(async move { Ok(engine.store.listen().await?) });
@@ -167,6 +170,9 @@ impl Supervisor {
         if stopping {
             return Ok(());
         }
+        if census.current_is_running {
+            self.keep_deferring();
+        }
         let is_current = census.is_current || self.try_to_adopt().await?;
         if self.daemon.standing_by.send_replace(!is_current) == is_current {
             match is_current {
@@ -176,11 +182,13 @@ impl Supervisor {
         }
         let share = match (is_current, self.mode) {
             (false, _) => 0,
+            // `sync` polls only once, so a daemon must not wait for it to finish.
+            (true, Mode::Once) if census.replicas > 0 => 0,
             (true, Mode::Once) => engine.accounts.len(),
             (true, Mode::Daemon) => engine.accounts.len().div_ceil(census.replicas.max(1) as usize),
         };
         if is_current {
-            self.last_current = Some(asked);
+            self.defer_until = Some(asked + DEFERENCE);
         }
         let working = crew.held.values().filter(|(_, stop)| !stop.is_cancelled());
         working.skip(share).for_each(|(_, stop)| stop.cancel());
@@ -205,12 +213,22 @@ impl Supervisor {
         Ok(())
     }
 
-    async fn try_to_adopt(&self) -> Result<bool> {
-        if self.mode == Mode::Once || self.last_current.is_some_and(|at| at.elapsed() < DEFERENCE) {
+    /// A reload or a reconnection leaves the newer config without a process for a moment.
+    fn keep_deferring(&mut self) {
+        let soonest = Instant::now() + self.daemon.engine.timing.patience * 2;
+        self.defer_until = self.defer_until.map(|until| until.max(soonest));
+    }
+
+    async fn try_to_adopt(&mut self) -> Result<bool> {
+        if self.mode == Mode::Once || self.defer_until > Some(Instant::now()) {
             return Ok(false);
         }
         match within(Duration::from_secs(30), identity::adopt(&self.daemon.engine)).await {
-            Err(Error::Superseded) => Ok(false),
+            Err(Error::Superseded) => {
+                self.defer_until = Some(Instant::now());
+                self.keep_deferring();
+                Ok(false)
+            }
             adopted => adopted.map(|()| true),
         }
     }

@@ -50,6 +50,7 @@ pub(super) struct Assignment {
 pub(super) async fn run(assignment: Assignment) -> Result<()> {
     let Assignment { engine, account, mode, validity, may_write, stop } = assignment;
     let Some(epoch) = take_over(&engine, &account, &stop).await? else { return Ok(()) };
+    let _leased = account.meters.leased();
     let breaker = Breaker::new(engine.timing.first_retry, account.retry_for());
     let worker = Arc::new(Worker {
         engine,

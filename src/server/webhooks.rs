@@ -9,11 +9,14 @@ use tracing::{debug, warn};
 
 use super::Shared;
 use crate::engine::meters::WebhookOutcome;
-use crate::provider::{Rejection, Webhook};
+use crate::engine::{Account, Engine};
+use crate::provider::{Cue, Rejection, Webhook};
 
 /// The vendors' events are a few kilobytes.
 const BODY_BYTES: usize = 1024 * 1024;
 const BODY_TIME: Duration = Duration::from_secs(10);
+/// A vendor is told to send again before it gives up on us.
+const STORE_TIME: Duration = Duration::from_secs(10);
 
 type Reply = (StatusCode, &'static str);
 
@@ -45,7 +48,7 @@ pub(super) async fn receive(
             (WebhookOutcome::Rejected, (StatusCode::UNAUTHORIZED, "not authentic\n"))
         }
         Ok(cues) if cues.is_empty() => (WebhookOutcome::Ignored, (StatusCode::OK, "ok\n")),
-        Ok(cues) => match engine.cue(account, &cues).await {
+        Ok(cues) => match store(&engine, account, &cues).await {
             Ok(()) => (WebhookOutcome::Accepted, (StatusCode::OK, "ok\n")),
             Err(error) => {
                 warn!(provider, %error, "a webhook could not be stored");
@@ -56,6 +59,10 @@ pub(super) async fn receive(
     debug!(provider, %outcome, "webhook");
     account.meters.webhook(outcome);
     reply
+}
+
+async fn store(engine: &Engine, account: &Account, cues: &[Cue]) -> anyhow::Result<()> {
+    Ok(tokio::time::timeout(STORE_TIME, engine.cue(account, cues)).await??)
 }
 
 async fn read(headers: &HeaderMap, body: Body) -> Result<body::Bytes, Reply> {

@@ -19,6 +19,8 @@ pub struct Seat {
 
 pub struct Census {
     pub is_current: bool,
+    /// Whether any process, this one included, runs the current config.
+    pub current_is_running: bool,
     /// Daemons that run our config, this one included.
     pub replicas: i64,
 }
@@ -50,7 +52,12 @@ impl Seat {
     pub async fn census(&mut self) -> Result<Census> {
         let current = super::configs::current(&mut self.conn).await?;
         let replicas = holders(&mut self.conn, IS_REPLICA, self.fingerprint).await?;
-        Ok(Census { is_current: current == Some(self.fingerprint), replicas })
+        let is_current = current == Some(self.fingerprint);
+        let current_is_running = match current {
+            Some(other) if !is_current => is_running(&mut self.conn, other).await?,
+            _ => is_current,
+        };
+        Ok(Census { is_current, current_is_running, replicas })
     }
 
     pub async fn try_lease(&mut self, provider: ProviderId) -> Result<bool> {
