@@ -7,5 +7,6 @@ mod config_mistakes;
 mod contract;
 mod csv;
 mod csv_damage;
+mod daemon;
 mod private_database;
 mod sync;
