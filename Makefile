@@ -1,4 +1,4 @@
-.PHONY: bench demo test lint postgres check-clients
+.PHONY: bench demo test lint postgres check-clients check-deploy test-interop
 
 # A sync between simulated vendors, on a throw-away database.
 demo: postgres
@@ -22,3 +22,11 @@ check-clients:
 # Every measure of docs/performance.md, or some: make bench ONLY="peer idle"
 bench: postgres
 	scripts/bench.sh $(ONLY)
+
+# The files in deploy/, checked with systemd's, Prometheus's and Kubernetes's own rules.
+check-deploy: postgres
+	scripts/check-deploy.sh
+
+# A real sync with localstripe, a Stripe server that we did not write.
+test-interop: postgres
+	scripts/interop.sh
