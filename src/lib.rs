@@ -20,4 +20,5 @@ pub mod sandbox;
 mod server;
 #[doc(hidden)]
 pub mod store;
+mod support;
 mod textfile;

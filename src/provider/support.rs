@@ -14,6 +14,11 @@ pub trait Support: Send + Sync {
         Ok(None)
     }
 
+    /// How many hold an item, from a vendor whose listings cover only the items that are mapped.
+    async fn holder_count(&self, _item: &ItemId) -> Result<Option<u64>> {
+        Ok(None)
+    }
+
     /// What the vendor shows of one record right now. A part that fails is a section with a `gap`.
     async fn live(
         &self,

@@ -39,3 +39,9 @@ pub async fn add(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<()> {
     let add = sqlx::query("INSERT INTO erased SELECT unnest($1::bytea[]) ON CONFLICT DO NOTHING");
     add.bind(hashes).execute(conn).await.map(drop)
 }
+
+/// Returns how many were there.
+pub async fn remove(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<u64> {
+    let remove = sqlx::query("DELETE FROM erased WHERE hash = ANY($1)").bind(hashes);
+    Ok(remove.execute(conn).await?.rows_affected())
+}

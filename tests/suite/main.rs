@@ -9,4 +9,5 @@ mod csv;
 mod csv_damage;
 mod daemon;
 mod private_database;
+mod support;
 mod sync;

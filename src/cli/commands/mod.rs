@@ -6,6 +6,7 @@ mod conflicts;
 mod decide;
 mod plan;
 mod status;
+mod support;
 mod sync;
 mod track;
 
@@ -69,6 +70,9 @@ async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> 
         }
         Command::Track(args) => {
             with_engine(&config()?, async |engine| track::run(engine, args, out).await).await
+        }
+        Command::Support(command) => {
+            with_engine(&config()?, async |engine| support::run(engine, command, out).await).await
         }
         Command::Migrate => {
             with_store(&config()?, async |_| Ok(())).await?;

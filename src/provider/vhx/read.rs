@@ -151,7 +151,7 @@ impl Vhx {
         self.client.href("products", product.as_str())
     }
 
-    fn holders(&self, product: &ItemId) -> Request {
+    pub(super) fn holders(&self, product: &ItemId) -> Request {
         Request::get(&["customers"])
             .param("product", self.product_href(product))
             .param("status", "enabled")

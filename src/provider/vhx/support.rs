@@ -31,6 +31,12 @@ impl Support for Vhx {
         Ok(Some(products))
     }
 
+    async fn holder_count(&self, item: &ItemId) -> Result<Option<u64>> {
+        let mut pages = self.customers(self.holders(item), Ask::once(Urgency::Fresh));
+        pages.next().await?;
+        Ok(pages.total())
+    }
+
     async fn live(&self, record: &RecordId, _: &[HoldingId], _: bool) -> Vec<Section> {
         let section = async |title, list| {
             let videos = self.videos(record, list, Ask::once(Urgency::Fresh)).await;

@@ -1,6 +1,7 @@
 //! Who should have which product: what is missing, what stays, and what goes.
 
 mod entitlement;
+pub mod explain;
 mod lapse;
 mod origins;
 
@@ -11,7 +12,7 @@ pub use lapse::explain_lapse;
 
 use self::entitlement::Claim;
 use super::memory::Timed;
-use super::{Backer, Context, Deliverable, Plan, Rival, Snapshot, Wanted};
+use super::{Backer, Context, Deliverable, Holding, Plan, Record, Rival, Snapshot, Wanted};
 use crate::model::{
     ConflictKind, Delivery, GuardClass, Hold, Meaning, ProviderId, Standing, Target, Write,
 };
@@ -124,12 +125,7 @@ fn missing(
     if holdings().any(|(record, holding)| cx.standing(record, holding) == Standing::Unknown) {
         return None;
     }
-    let barred = holdings().find(|(record, holding)| {
-        record.is_live()
-            && !holding.ledger.excused
-            && cx.meaning(record, holding) == Some(Meaning::Barred)
-    });
-    if let Some((record, holding)) = barred {
+    if let Some((record, holding)) = barred(snapshot, deliverable, cx) {
         let detail = format!(
             "{} is earned, but product {} of {} is {}, so it is not issued again",
             claim.name,
@@ -146,6 +142,19 @@ fn missing(
         target: claim.target.clone(),
         reason: claim.reason(snapshot, cx),
         backers: earned().map(|claim| (claim.name.to_owned(), claim.fresh_backer(timed))).collect(),
+    })
+}
+
+/// The holding that a person ended, which keeps the item from being issued again.
+fn barred<'a>(
+    snapshot: &'a Snapshot,
+    deliverable: &'a Deliverable,
+    cx: Context<'_>,
+) -> Option<(&'a Record, &'a Holding)> {
+    snapshot.holdings_of(deliverable.provider, &deliverable.item).find(|(record, holding)| {
+        record.is_live()
+            && !holding.ledger.excused
+            && cx.meaning(record, holding) == Some(Meaning::Barred)
     })
 }
 

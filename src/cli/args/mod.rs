@@ -1,5 +1,7 @@
 //! The commands and their flags. The doc comments are the help text.
 
+pub mod support;
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -77,6 +79,8 @@ pub enum Command {
     Dismiss(Selection),
     /// Tell custsync of bePaid subscriptions, which cannot be listed
     Track(TrackArgs),
+    #[command(flatten)]
+    Support(support::SupportCommand),
     /// Bring the database's schema up to date, as every other command also does
     Migrate,
     /// Print a shell's completion script

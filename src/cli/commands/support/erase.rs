@@ -1,0 +1,80 @@
+//! `erase`.
+
+use std::io::{self, IsTerminal};
+
+use anyhow::{Result, ensure};
+
+use crate::cli::UsageError;
+use crate::cli::args::support::EraseArgs;
+use crate::cli::output::Out;
+use crate::engine::Engine;
+use crate::model::text;
+use crate::support::erase::{self, Erasure};
+use crate::support::who;
+
+pub async fn run(engine: &Engine, args: &EraseArgs, out: &mut Out) -> Result<()> {
+    if args.undo {
+        return undo(engine, &args.who, out).await;
+    }
+    let customer = who::resolve(engine, &args.who).await?;
+    if !args.yes {
+        confirm(&args.who, &erase::preview(engine, customer, args.remote).await?).await?;
+    }
+    let erasure = erase::erase(engine, customer, args.remote).await?;
+    if args.format.json {
+        return Ok(out.json(&erasure)?);
+    }
+    erasure
+        .deleted
+        .iter()
+        .try_for_each(|each| out.line(format!("Deleted {each} at the vendor.")))?;
+    erasure.revoked.iter().try_for_each(|each| out.line(format!("Revoked {each}.")))?;
+    out.line(format!(
+        "Erased {} from the database, history included.",
+        erasure.records.join(", ")
+    ))?;
+    out.line(
+        "Their access is no longer managed: nothing more is granted or revoked, whatever they pay.",
+    )?;
+    if !erasure.by_hand.is_empty() {
+        out.line("")?;
+        out.line("Left at the vendors, to deal with by hand:")?;
+    }
+    Ok(erasure.by_hand.iter().try_for_each(|each| out.line(format!("  {each}")))?)
+}
+
+/// Asks on stderr, which leaves stdout to the result.
+async fn confirm(who: &str, erasure: &Erasure) -> Result<()> {
+    if !io::stdin().is_terminal() {
+        let why = "erasing cannot be undone, and there is no terminal to ask on; pass --yes";
+        return Err(UsageError(why.to_owned()).into());
+    }
+    let mut lines = vec![
+        format!("Erasing {who} cannot be undone. It will:"),
+        format!("  remove {} from the database, history included", erasure.records.join(", ")),
+        "  stop managing their access".to_owned(),
+    ];
+    let deleted = erasure.deleted.iter();
+    lines.extend(
+        deleted.map(|each| format!("  delete {each} at the vendor, with its subscriptions")),
+    );
+    lines.extend(erasure.revoked.iter().map(|each| format!("  revoke {each}")));
+    lines.iter().for_each(|line| eprintln!("{}", text::printable(line)));
+    eprint!("Type yes to go on: ");
+    let answer = tokio::task::spawn_blocking(|| io::stdin().lines().next().transpose()).await??;
+    let agreed =
+        answer.is_some_and(|answer| matches!(text::fold(answer.trim()).as_str(), "yes" | "y"));
+    ensure!(agreed, "nothing was erased");
+    Ok(())
+}
+
+async fn undo(engine: &Engine, who: &str, out: &mut Out) -> Result<()> {
+    let unasked = erase::undo(engine, who).await?;
+    out.line("The next poll reads them again. Their history does not come back.")?;
+    for name in unasked {
+        out.line(format!(
+            "{name} cannot be searched; for a record there, run `custsync erase --undo {name}:ID`."
+        ))?;
+    }
+    Ok(())
+}

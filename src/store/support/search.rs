@@ -1,0 +1,32 @@
+//! Finds customers.
+
+use crate::model::CustomerId;
+use crate::store::{Conn, Result, column};
+
+/// Those with an email that starts with `prefix`, by index.
+pub async fn by_email_prefix(conn: &mut Conn, prefix: &str, limit: i64) -> Result<Vec<CustomerId>> {
+    sqlx::query_scalar(
+        "SELECT customer_id FROM records WHERE email_key >= $1 AND email_key < $2
+         ORDER BY email_key LIMIT $3",
+    )
+    .bind(prefix)
+    .bind(format!("{prefix}{}", char::MAX))
+    .bind(limit)
+    .fetch_all(conn)
+    .await
+}
+
+/// Those whose details hold each of the folded words. Needs a scanning connection.
+pub async fn by_words(conn: &mut Conn, words: &[String], limit: i64) -> Result<Vec<CustomerId>> {
+    sqlx::query_scalar("SELECT id FROM customers WHERE search LIKE ALL($1) LIMIT $2")
+        .bind(column(words, |word| super::containing(word)))
+        .bind(limit)
+        .fetch_all(conn)
+        .await
+}
+
+/// The next page of everyone.
+pub async fn after(conn: &mut Conn, after: CustomerId, limit: i64) -> Result<Vec<CustomerId>> {
+    let page = sqlx::query_scalar("SELECT id FROM customers WHERE id > $1 ORDER BY id LIMIT $2");
+    page.bind(after).bind(limit).fetch_all(conn).await
+}

@@ -1,0 +1,131 @@
+//! Removes a person from the database, and keeps polls from bringing them back.
+
+mod remote;
+mod traces;
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use self::traces::Traces;
+use super::planned::{Planned, Planner, quiet_turn};
+use super::who::Who;
+use super::{Error, Result};
+use crate::engine::{Engine, Turn};
+use crate::model::CustomerId;
+use crate::provider::{Search, Urgency};
+use crate::store::support::erasure;
+use crate::store::{dirty, erased, providers};
+
+/// A daemon grants again what is still earned, until the customer is gone. It rarely gets the time.
+const ROUNDS: usize = 4;
+
+/// What an erasure would do, or did.
+#[derive(Debug, Default, Serialize)]
+pub struct Erasure {
+    /// Those that leave the database.
+    pub records: Vec<String>,
+    /// At the vendors.
+    pub deleted: Vec<String>,
+    pub revoked: Vec<String>,
+    /// What stays at the vendors, and what a person can do there.
+    pub by_hand: Vec<String>,
+}
+
+pub async fn preview(engine: &Engine, id: CustomerId, at_vendors: bool) -> Result<Erasure> {
+    let mut conn = engine.store.snapshot().await?;
+    let planner = Planner::new(engine, &mut conn).await?;
+    let customer = planner.one(&mut conn, id).await?;
+    Ok(remote::Steps::new(engine, &customer, planner.cx(), at_vendors).report())
+}
+
+/// If a vendor fails, nothing is erased here, so that it can be run again.
+pub async fn erase(engine: &Engine, id: CustomerId, at_vendors: bool) -> Result<Erasure> {
+    let erased = erase_in_rounds(engine, id, at_vendors).await;
+    if erased.is_err() && at_vendors {
+        // They are still managed, so what was revoked and is still earned comes back.
+        let mut tx = engine.store.write().await?;
+        dirty::push(&mut tx, &[id], true).await?;
+        tx.commit().await?;
+    }
+    erased
+}
+
+async fn erase_in_rounds(engine: &Engine, id: CustomerId, at_vendors: bool) -> Result<Erasure> {
+    // Scanned first, so that the writers' lock is not held for it.
+    let mut conn = engine.store.snapshot().await?;
+    let customer = Planner::new(engine, &mut conn).await?.one(&mut conn, id).await?;
+    let traces = Traces::of(engine, &mut conn, &customer).await?;
+    drop(conn);
+    let mentioning =
+        erasure::mentioning(&mut *engine.store.scan().await?, &traces.identifiers).await?;
+
+    let mut done = remote::Done::default();
+    for _ in 0..ROUNDS {
+        let (mut turn, planner) = quiet_turn(engine, &[id], 0).await?;
+        let customer = planner.one(&mut turn.tx, id).await?;
+        let mut steps = remote::Steps::new(engine, &customer, planner.cx(), at_vendors);
+        steps.skip_deleted(&done);
+        if steps.is_empty() {
+            forget(turn, &customer, &mentioning).await?;
+            let (deleted, revoked) = (Vec::from_iter(done.deleted), Vec::from_iter(done.revoked));
+            return Ok(Erasure { deleted, revoked, ..steps.report() });
+        }
+        drop(turn);
+        steps.take(engine, &mut done).await?;
+    }
+    Err(Error::Failed(
+        "their access keeps coming back, so nothing was erased; end what earns it, and try again"
+            .to_owned(),
+    ))
+}
+
+async fn forget(mut turn: Turn<'_>, customer: &Planned, mentioning: &[CustomerId]) -> Result<()> {
+    let (engine, tx) = (turn.engine, &mut turn.tx);
+    let traces = Traces::of(engine, tx, customer).await?;
+    erased::add(tx, &traces.hashes).await?;
+    erasure::delete(tx, customer.snapshot.customer).await?;
+    let others = [mentioning, &customer.rival_ids].concat();
+    erasure::scrub_customers(tx, &others, &traces.identifiers, &traces.details).await?;
+    for provider in providers::all(tx).await? {
+        let here = customer.snapshot.records.iter().filter(|each| each.provider == provider.id);
+        let ids: Vec<_> = here.map(|record| record.id.to_string()).collect();
+        let texts = [&traces.identifiers[..], &traces.details, &ids].concat();
+        erasure::scrub_provider(tx, provider.id, &texts).await?;
+    }
+    turn.replan(&customer.rival_ids, |_| true).await?;
+    Ok(turn.commit().await?)
+}
+
+/// Lets an erased person be read again, as when they come back as a customer.
+///
+/// Returns the providers that could not be asked for the ids of their records.
+pub async fn undo(engine: &Engine, typed: &str) -> Result<Vec<String>> {
+    let who = Who::parse(engine, typed)?;
+    let (mut hashes, mut unasked) = (BTreeSet::from([who.hash(engine)]), Vec::new());
+    if let Who::Email(email) = &who {
+        let emails = vec![email.as_str().to_owned(), typed.trim().to_owned()];
+        let search = Search { emails, ..Search::default() };
+        for account in engine.accounts.values() {
+            // A spreadsheet without ids knows its rows by email.
+            let by_email = crate::model::RecordId::new(email.as_str());
+            hashes.insert(engine.erasure.record(account.id, &by_email));
+            if !account.capabilities.searchable {
+                unasked.push(account.name.clone());
+                continue;
+            }
+            let found = account.client.find(&search, Urgency::Fresh).await;
+            let found = found.map_err(|error| Error::vendor(&account.name, &error))?.records;
+            hashes.extend(found.iter().map(|record| engine.erasure.record(account.id, &record.id)));
+        }
+    }
+    let mut tx = engine.store.write().await?;
+    if erased::remove(&mut tx, &Vec::from_iter(hashes)).await? == 0 {
+        return Err(Error::Failed(format!("{} is not among the erased", typed.trim())));
+    }
+    for provider in engine.accounts.keys() {
+        providers::want_full_listing(&mut tx, *provider, engine.store.now()).await?;
+    }
+    tx.commit().await?;
+    Ok(unasked)
+}

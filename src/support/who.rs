@@ -1,0 +1,91 @@
+//! Turns what a person typed, an email or `provider:id`, into one customer.
+
+use super::find::{self, Match};
+use super::{Error, Result};
+use crate::engine::Engine;
+use crate::model::{CustomerId, EmailKey, ProviderId, RecordId, text};
+use crate::store::{Conn, erased, records};
+
+const CANDIDATES: usize = 8;
+
+#[derive(Debug, Clone)]
+pub enum Who {
+    Email(EmailKey),
+    Record(ProviderId, RecordId),
+}
+
+impl Who {
+    pub fn parse(engine: &Engine, typed: &str) -> Result<Self> {
+        let record = typed.split_once(':').and_then(|(name, id)| {
+            Some(Self::Record(engine.account(name.trim())?.id, RecordId(text::clean(id)?)))
+        });
+        let blank = || Error::Usage("name a customer by email, or as provider:id".to_owned());
+        record.or_else(|| EmailKey::new(typed).map(Self::Email)).ok_or_else(blank)
+    }
+
+    pub(super) async fn customers(&self, conn: &mut Conn) -> Result<Vec<CustomerId>> {
+        Ok(match self {
+            Self::Email(email) => {
+                let owners = records::owners(conn, &[email.as_str()]).await?;
+                owners.into_iter().map(|(_, customer)| customer).collect()
+            }
+            Self::Record(provider, id) => {
+                let known = records::known(conn, *provider, &[id.as_str()]).await?;
+                known.into_iter().map(|record| record.customer_id).collect()
+            }
+        })
+    }
+
+    /// What stands for it among the erased.
+    pub(super) fn hash(&self, engine: &Engine) -> Vec<u8> {
+        match self {
+            Self::Email(email) => engine.erasure.email(email),
+            Self::Record(provider, id) => engine.erasure.record(*provider, id),
+        }
+    }
+}
+
+/// Never guesses: anything but one exact match is an error that lists the candidates.
+pub async fn resolve(engine: &Engine, typed: &str) -> Result<CustomerId> {
+    let who = Who::parse(engine, typed)?;
+    let customers = who.customers(&mut *engine.store.conn().await?).await?;
+    let typed = text::printable(typed.trim());
+    match customers[..] {
+        [customer] => Ok(customer),
+        [] => Err(Error::Failed(unknown(engine, &who, &typed).await?)),
+        _ => Err(Error::Failed(format!(
+            "{typed} is ambiguous: {} customers have it. Name one as provider:id:{}",
+            customers.len(),
+            listed(&find::matches(engine, &customers).await?)
+        ))),
+    }
+}
+
+async fn unknown(engine: &Engine, who: &Who, typed: &str) -> Result<String> {
+    if !erased::among(&mut *engine.store.conn().await?, &[who.hash(engine)]).await?.is_empty() {
+        return Ok(format!("{typed} was erased, and is no longer managed"));
+    }
+    let unknown = format!("no customer is known as {typed}");
+    let Who::Email(email) = who else { return Ok(unknown) };
+    let email = email.as_str();
+    if email.contains(':') && !email.contains('@') {
+        let names: Vec<_> = engine.config.providers.keys().map(String::as_str).collect();
+        return Ok(format!("{unknown}; the providers are {}", names.join(", ")));
+    }
+    // A slip is more often in the domain than before it.
+    let clue = email.split_inclusive('@').next().filter(|clue| *clue != "@").unwrap_or(email);
+    Ok(match find::search(engine, clue, CANDIDATES).await {
+        Ok(near) if !near.customers.is_empty() => {
+            format!("{unknown}. Did you mean:{}", listed(&near.customers))
+        }
+        _ => format!("{unknown}; `custsync find` searches by name, company and phone"),
+    })
+}
+
+fn listed(candidates: &[Match]) -> String {
+    let line = |each: &Match| {
+        let known_as = [&each.email, &each.name].into_iter().flatten().chain(&each.records);
+        format!("\n  {}", text::printable(&known_as.cloned().collect::<Vec<_>>().join("  ")))
+    };
+    candidates.iter().map(line).collect()
+}
