@@ -82,6 +82,15 @@ async fn write(conn: &mut Conn, sql: &'static str, rows: &[CustomerRow]) -> Resu
         .map(drop)
 }
 
+pub async fn deleted_among(conn: &mut Conn, ids: &[CustomerId]) -> Result<Vec<CustomerId>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    let deleted = "SELECT t.id FROM unnest($1::bigint[]) AS t (id)
+                   WHERE NOT EXISTS (SELECT FROM customers c WHERE c.id = t.id)";
+    sqlx::query_scalar(deleted).bind(ids).fetch_all(conn).await
+}
+
 /// From now on each of a pair is planned together with the other.
 pub async fn add_rivals(conn: &mut Conn, pairs: &[(CustomerId, CustomerId)]) -> Result<()> {
     if pairs.is_empty() {

@@ -55,11 +55,23 @@ pub(super) async fn store(
         }
     }
     records::touch(&mut turn.tx, provider, &unchanged).await?;
+    disown_orphans(turn, &mut arrivals).await?;
     follow_markers(turn, provider, &mut arrivals).await?;
     if turn.overview.anyone_erased {
         drop_erased(turn, provider, &mut arrivals).await?;
     }
     link(turn, provider, arrivals, stored).await
+}
+
+/// A poll can close a create before its reply comes, and its customer be erased or merged meanwhile.
+async fn disown_orphans(turn: &mut Turn<'_>, arrivals: &mut [Arrival<'_>]) -> Result<()> {
+    let new = arrivals.iter().filter(|arrival| arrival.is_new);
+    let made_for: Vec<_> = new.filter_map(|arrival| arrival.customer).collect();
+    let deleted = customers::deleted_among(&mut turn.tx, &made_for).await?;
+    for arrival in arrivals {
+        arrival.customer.take_if(|customer| deleted.contains(customer));
+    }
+    Ok(())
 }
 
 /// A marker counts only while its create is open, since a copied record carries it too.
