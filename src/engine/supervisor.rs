@@ -20,17 +20,17 @@ const DEFERENCE: Duration = Duration::from_secs(300);
 
 /// When the loop last came round, whether or not the database answered.
 #[derive(Clone)]
-pub struct Pulse(Arc<Mutex<Instant>>);
+pub struct Pulse(Arc<Mutex<tokio::time::Instant>>);
 
 impl Default for Pulse {
     fn default() -> Self {
-        Self(Arc::new(Mutex::new(Instant::now())))
+        Self(Arc::new(Mutex::new(tokio::time::Instant::now())))
     }
 }
 
 impl Pulse {
     pub fn beat(&self) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = tokio::time::Instant::now();
     }
 
     /// Longer than any wait on the database, so that only a stuck loop fails it.

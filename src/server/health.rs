@@ -24,3 +24,21 @@ pub(super) async fn ready(State(shared): State<Shared>) -> (StatusCode, &'static
         _ => (StatusCode::SERVICE_UNAVAILABLE, "the database is unreachable or not migrated\n"),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn liveness_fails_only_while_the_loop_has_not_come_round() {
+        let shared = Shared::default();
+        let after = async |seconds| {
+            tokio::time::advance(Duration::from_secs(seconds)).await;
+            alive(State(shared.clone())).await.0
+        };
+        assert_eq!(after(40).await, StatusCode::OK);
+        assert_eq!(after(10).await, StatusCode::SERVICE_UNAVAILABLE);
+        shared.pulse.beat();
+        assert_eq!(after(1).await, StatusCode::OK);
+    }
+}

@@ -31,7 +31,8 @@ impl Daemon {
     }
 
     pub async fn get(&self, path: &str) -> (u16, String) {
-        let client = reqwest::Client::builder().no_proxy().build().unwrap();
+        // Loading the system's certificates would stall the sandboxes, which share this thread.
+        let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
         let reply = client.get(format!("{}{path}", self.url)).send().await.unwrap();
         (reply.status().as_u16(), reply.text().await.unwrap())
     }
