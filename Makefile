@@ -1,4 +1,4 @@
-.PHONY: bench demo test lint postgres check-clients check-deploy test-interop
+.PHONY: bench demo test soak dump lint postgres check-clients check-deploy test-interop
 
 # A sync between simulated vendors, on a throw-away database.
 demo: postgres
@@ -6,6 +6,14 @@ demo: postgres
 
 test: postgres
 	cargo test --locked
+
+# The simulation of edits and faults, at length. `make soak SEEDS=7` runs one seed again.
+soak: postgres
+	cargo test --locked --test suite simulation::soak -- --ignored --nocapture
+
+# Saves tests/fixtures/schema-NNNN.sql for the newest migration.
+dump: postgres
+	cargo test --locked --test suite stored_data::make_dump -- --ignored
 
 lint:
 	cargo fmt --check

@@ -1,0 +1,68 @@
+//! A seeded simulation: the real engine and Postgres, against vendors that people edit and that fail.
+//!
+//! A seed fixes the config, the quirks and the dice for edits and faults. It does not fix how
+//! requests interleave, so a failure may need several runs to show again.
+
+mod diary;
+mod edits;
+mod faults;
+mod guests;
+mod oracle;
+mod run;
+mod service;
+mod setup;
+mod vendors;
+
+use std::sync::Mutex;
+use std::time::Instant;
+
+use self::run::Totals;
+use self::service::Database;
+
+#[test]
+fn no_customer_is_harmed_by_random_edits_and_faults() {
+    let totals = simulate((1..=6).collect(), 3);
+    assert!(totals.faults > 0 && totals.writes > 0 && totals.restarts > 0, "{totals}");
+}
+
+/// `SEEDS` is a list of seeds and ranges, such as `7,7,20-30`.
+#[test]
+#[ignore = "takes minutes; run it with `make soak`"]
+fn soak() {
+    let asked = std::env::var("SEEDS").unwrap_or_else(|_| "1-500".to_owned());
+    let seeds = asked.split(',').flat_map(|part| {
+        let number = |text: &str| text.parse::<u64>().expect("SEEDS is such as 7 or 1-500");
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        number(first)..=number(last)
+    });
+    // A seed mostly waits, so several share a core.
+    simulate(seeds.collect(), 5 * std::thread::available_parallelism().unwrap().get().min(4));
+}
+
+fn simulate(seeds: Vec<u64>, at_once: usize) -> Totals {
+    let (started, lanes) = (Instant::now(), at_once.min(seeds.len()));
+    let seeds = Mutex::new(seeds.into_iter());
+    let (totals, failures) = (Mutex::new(Totals::default()), Mutex::new(Vec::new()));
+    // One thread runs both the engine and its vendors, so the oracle sees each write as it arrives.
+    let lane = || {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        runtime.block_on(async {
+            let database = Database::new().await;
+            let next = || seeds.lock().unwrap().next();
+            while let Some(seed) = next() {
+                let (counted, verdict) = run::seed(seed, &database).await;
+                totals.lock().unwrap().add(&counted);
+                if let Err(why) = verdict {
+                    eprintln!("seed {seed} failed: {why}\n  run it again: make soak SEEDS={seed}");
+                    failures.lock().unwrap().push(seed);
+                }
+            }
+        });
+    };
+    std::thread::scope(|scope| (0..lanes).for_each(|_| drop(scope.spawn(lane))));
+
+    let (totals, failures) = (totals.into_inner().unwrap(), failures.into_inner().unwrap());
+    println!("{totals}, {} failed, in {}s", failures.len(), started.elapsed().as_secs());
+    assert!(failures.is_empty(), "these seeds failed: {failures:?}");
+    totals
+}
