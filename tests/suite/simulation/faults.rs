@@ -13,21 +13,31 @@ use super::vendors::{Place, at};
 /// How late a vendor stores a write, in time-outs. The promise ends at two.
 pub const LATE_STORE: f32 = 1.25;
 
+/// Makes the vendors slow, and has a share of their writes go wrong until the storm ends.
+pub fn begin_storm(rng: &mut Rng, oracle: &Oracle) {
+    for place in oracle.setup.places() {
+        let latency = oracle.setup.timeout / 20 * pick(rng, &[0, 0, 1, 2]);
+        at!(oracle.vendors, place, |sandbox| sandbox.set_latency(latency), else continue);
+        for _ in 0..rng.u8(..4) {
+            let (what, rule) = on_writes(rng, oracle.setup.timeout);
+            info!("{place} will often meet {what}");
+            let rule = rule.chance(0.3, rng.u64(..));
+            at!(oracle.vendors, place, |sandbox| sandbox.inject(rule), else ());
+        }
+    }
+}
+
 /// Lays one trap for a provider's next few requests.
 pub fn inject(rng: &mut Rng, oracle: &mut Oracle) {
     let mut places = oracle.setup.places();
     places.retain(|place| *place != Place::Guests);
-    let written = |place: &Place| !place.earns() || oracle.setup.create[place] == Create::All;
-    let written = Vec::from_iter(places.iter().copied().filter(written));
-    let dice = rng.u8(..10);
-    let place = pick(rng, if dice < 4 { &written } else { &places });
+    let place = pick(rng, &places);
     let timeout = oracle.setup.timeout;
     // A list that lies can make a duplicate where there is no other way to look.
     let lists_may_lie =
         !oracle.vendors.cannot_be_searched(place) || oracle.setup.create[&place] != Create::All;
-    let (what, rule) = match dice {
-        0..5 => on_writes(rng, timeout),
-        5..8 if lists_may_lie => {
+    let (what, rule) = match rng.bool() {
+        true if lists_may_lie => {
             oracle.note_lying_lists(place);
             on_lists(rng)
         }

@@ -21,7 +21,7 @@ use self::service::Database;
 
 #[test]
 fn no_customer_is_harmed_by_random_edits_and_faults() {
-    let totals = simulate((1..=6).collect(), 3);
+    let totals = simulate((1..=6).collect(), 6);
     assert!(totals.faults > 0 && totals.writes > 0 && totals.restarts > 0, "{totals}");
 }
 

@@ -25,7 +25,7 @@ use super::setup::{ENDLESS_GRACE, Setup, pick};
 use super::vendors::{Place, Vendors, at};
 
 const TIMEOUT: Duration = Duration::from_millis(400);
-const EDITS: usize = 16;
+const EDITS: usize = 14;
 /// Only a hang reaches this many time-outs.
 const PATIENCE: u32 = 200;
 const RESTLESS: &str = "it never came to rest";
@@ -151,6 +151,7 @@ impl<'a> Run<'a> {
             });
             at!(self.oracle().vendors, place, |sandbox| {
                 sandbox.clear_faults();
+                sandbox.set_latency(Duration::ZERO);
                 sandbox.inject(Rule::writes(hook));
             }, else ());
         }
@@ -181,9 +182,8 @@ impl<'a> Run<'a> {
         let two = [&[Daemon, Daemon][..], &[Daemon, SyncAfterSync]];
         let ways = pick(&mut self.rng, &[&one[..], &two].concat());
         info!("a storm begins, with {ways:?}");
-        for _ in 0..3 {
-            faults::inject(&mut self.rng, &mut self.oracle.lock().unwrap());
-        }
+        faults::begin_storm(&mut self.rng, &self.oracle.lock().unwrap());
+        faults::inject(&mut self.rng, &mut self.oracle.lock().unwrap());
         for (replica, way) in ways.iter().enumerate() {
             self.processes.push(self.service.start(replica, *way).await);
         }
@@ -199,11 +199,26 @@ impl<'a> Run<'a> {
             if self.rng.bool() {
                 faults::inject(&mut self.rng, &mut self.oracle.lock().unwrap());
             }
-            sleep(self.setup.timeout.mul_f32(self.rng.f32().powi(2) * 1.2)).await;
+            self.pause().await;
             self.disturb().await;
             self.oracle().check_harm()?;
         }
         Ok(())
+    }
+
+    /// Counts in requests, so that a slow machine sees as much between two edits as a fast one.
+    /// It may end on a write, whose reply the next edit or kill then overtakes.
+    async fn pause(&mut self) {
+        let (requests, ends_on_write) = (self.rng.usize(..14), self.rng.bool());
+        let (requests, writes) = (self.oracle().requests() + requests, self.oracle().writes);
+        for _ in 0..40 {
+            if self.oracle().requests() >= requests
+                || ends_on_write && self.oracle().writes > writes
+            {
+                break;
+            }
+            sleep(self.setup.timeout / 20).await;
+        }
     }
 
     async fn edit(&mut self) {

@@ -92,6 +92,11 @@ impl Oracle {
         self.setup.places().into_iter().flat_map(|place| self.vendors.records(place)).collect()
     }
 
+    pub fn requests(&self) -> usize {
+        let count = |place| at!(self.vendors, place, |it| it.request_count(), else 0);
+        self.setup.places().into_iter().map(count).sum()
+    }
+
     fn earning(&self, person: Person, item: Item) -> impl Iterator<Item = (&Key, &Live)> {
         self.live.iter().filter(move |(_, live)| {
             live.person == person && self.setup.earns.contains(&(live.tier, item))
@@ -151,8 +156,8 @@ impl Oracle {
 
     pub fn note_gift(&mut self, person: Person, item: Item) {
         let (earned, revoke) = (self.is_earned(person, item), self.setup.revoke);
-        // Before the first calm, only what was there at the start is sure not to be ours.
-        let at_the_start = self.writes == 0;
+        // While it is earned, a gift cannot be told from a grant whose outcome is unclear.
+        let at_the_start = self.requests() == 0;
         let access = self.access(person, item);
         let is_plainly_a_gift = !access.touched && (!access.was_earned || at_the_start);
         access.must_stay = is_plainly_a_gift
