@@ -154,6 +154,8 @@ CREATE TABLE changes (
 CREATE INDEX changes_by_customer ON changes (customer_id);
 CREATE INDEX changes_by_state ON changes (state, provider_id, id);
 CREATE INDEX changes_by_step ON changes (step, provider_id, fresh, due_at, id);
+CREATE INDEX changes_creating ON changes (provider_id)
+    WHERE action = 'create' AND (sent_at IS NOT NULL OR doubt_until IS NOT NULL);
 
 CREATE TABLE history (
     id bigint PRIMARY KEY,

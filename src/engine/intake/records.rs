@@ -1,16 +1,16 @@
 //! Stores records, and links the new ones to customers.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Intake, SeenRecord, Stored};
 use crate::engine::{Result, Turn};
 use crate::model::{CustomerId, EmailKey, Presence, ProviderId, RecordId, Write};
-use crate::reconcile::Progress;
 use crate::reconcile::link::{Linker, Owner};
+use crate::store::changes::pushing;
 use crate::store::customers::{self, CustomerRow};
+use crate::store::erased;
 use crate::store::holdings::storable;
 use crate::store::records::{self, RecordRow};
-use crate::store::{changes, erased};
 
 struct Arrival<'a> {
     seen: &'a SeenRecord,
@@ -56,7 +56,7 @@ pub(super) async fn store(
     }
     records::touch(&mut turn.tx, provider, &unchanged).await?;
     disown_orphans(turn, &mut arrivals).await?;
-    follow_markers(turn, provider, &mut arrivals).await?;
+    follow_creates(turn, provider, &mut arrivals).await?;
     if turn.overview.anyone_erased {
         drop_erased(turn, provider, &mut arrivals).await?;
     }
@@ -74,31 +74,28 @@ async fn disown_orphans(turn: &mut Turn<'_>, arrivals: &mut [Arrival<'_>]) -> Re
     Ok(())
 }
 
-/// A marker counts only while its create is open, since a copied record carries it too.
-async fn follow_markers(
+/// Links a new record to the customer whose unanswered create made it, whatever email they have by
+/// now. A marker counts only during that time, since a copied record carries it too.
+async fn follow_creates(
     turn: &mut Turn<'_>,
     provider: ProviderId,
     arrivals: &mut [Arrival<'_>],
 ) -> Result<()> {
-    let engine = turn.engine;
-    let marked = |arrival: &Arrival<'_>| {
-        let marker = arrival.seen.data.marker.as_deref().filter(|_| arrival.customer.is_none());
-        marker.and_then(|marker| engine.marked_customer(marker))
-    };
-    let customers: Vec<_> = arrivals.iter().filter_map(marked).collect();
-    if customers.is_empty() {
+    if arrivals.iter().all(|arrival| arrival.customer.is_some()) {
         return Ok(());
     }
-    let open = changes::open_for(&mut turn.tx, &customers).await?;
-    for arrival in arrivals {
-        let creating = marked(arrival).filter(|marked| {
-            open.iter().any(|(customer, change)| {
-                (customer, change.provider) == (marked, provider)
-                    && change.progress != Progress::Queued
-                    && matches!(change.write, Write::Create { .. })
-            })
-        });
-        arrival.customer = arrival.customer.or(creating);
+    let creates = pushing::unanswered_creates(&mut turn.tx, provider).await?;
+    let creating: HashSet<_> = creates.iter().map(|(customer, _)| *customer).collect();
+    let sent_with = creates.iter().filter_map(|(customer, write)| match &write.0 {
+        Write::Create { profile, .. } => Some((profile.email_key()?, *customer)),
+        _ => None,
+    });
+    let sent_with: HashMap<_, _> = sent_with.collect();
+    for arrival in arrivals.iter_mut().filter(|arrival| arrival.customer.is_none()) {
+        let marker = arrival.seen.data.marker.as_deref();
+        let marked = marker.and_then(|marker| turn.engine.marked_customer(marker));
+        let by_email = arrival.email.as_ref().and_then(|email| sent_with.get(email).copied());
+        arrival.customer = marked.filter(|customer| creating.contains(customer)).or(by_email);
     }
     Ok(())
 }

@@ -38,7 +38,6 @@ pub(super) async fn confirm(poll: &mut Poll<'_>, listed: &Listed) -> Polled<()> 
 
 async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
     let Worker { engine, account, .. } = poll.worker;
-    let reader = poll.reader();
     let mut census = None;
     let (mut checked, mut absent) = (0_u64, 0_u64);
     while poll.budget > 0 {
@@ -61,22 +60,15 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         };
         drop(scan);
 
-        let (mut found, mut gone) = (Intake::default(), Vec::new());
-        let reads = stream::iter(unseen).map(|(id, slot, _)| {
-            let reader = &reader;
-            async move { (reader.profile(&id).await, id, slot) }
-        });
-        let mut reads = reads.buffer_unordered(account.slots());
-        while let Some((read, id, slot)) = reads.next().await {
-            poll.seen.slots.insert(slot);
-            checked += 1;
-            match poll.tolerate(read)? {
-                Some(Ok(intake)) => found.merge(intake),
-                Some(Err(absent)) => gone.push((id, absent.at)),
-                None => {}
-            }
+        checked += unseen.len() as u64;
+        unseen.iter().for_each(|(_, slot, _)| _ = poll.seen.slots.insert(*slot));
+        let mut gone = absent_among(poll, unseen.into_iter().map(|(id, ..)| id).collect()).await?;
+        // The key may have opened another account for a while. A record that is found between
+        // two misses shows that they did not both fall in that time.
+        if let (Some(witness), false) = (poll.witness.clone(), gone.is_empty()) {
+            require_witness(poll, &witness).await?;
+            gone = absent_among(poll, gone.into_iter().map(|(id, _)| id).collect()).await?;
         }
-        poll.store(&found).await?;
         absent += gone.len() as u64;
         // Those not read yet are taken to be like those that were.
         let estimate = absent * missing.max(checked) / checked;
@@ -86,6 +78,39 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
     Ok(())
 }
 
+/// Reads each by id, stores those that are there, and returns the rest.
+async fn absent_among(poll: &mut Poll<'_>, ids: Vec<RecordId>) -> Polled<Vec<(RecordId, Time)>> {
+    let reader = poll.reader();
+    let reads = stream::iter(ids).map(|id| {
+        let reader = &reader;
+        async move { (reader.profile(&id).await, id) }
+    });
+    let mut reads = reads.buffer_unordered(reader.account.slots());
+    let (mut found, mut gone) = (Intake::default(), Vec::new());
+    while let Some((read, id)) = reads.next().await {
+        match poll.tolerate(read)? {
+            Some(Ok(intake)) => {
+                found.merge(intake);
+                poll.witness = Some(id);
+            }
+            Some(Err(absent)) => gone.push((id, absent.at)),
+            None => {}
+        }
+    }
+    poll.store(&found).await?;
+    Ok(gone)
+}
+
+async fn require_witness(poll: &Poll<'_>, witness: &RecordId) -> Polled<()> {
+    if poll.reader().profile(witness).await?.is_ok() {
+        return Ok(());
+    }
+    relist(poll).await?;
+    let why =
+        "a record that this poll has seen cannot be found by id, so its absences are in doubt";
+    Err(Error::Unavailable(why.to_owned()).into())
+}
+
 async fn mark_absent(
     poll: &mut Poll<'_>,
     gone: &[(RecordId, Time)],
@@ -93,15 +118,6 @@ async fn mark_absent(
 ) -> Polled<()> {
     if gone.is_empty() {
         return Ok(());
-    }
-    // If the key stopped opening our account midway, all that follows that point looks deleted.
-    if let Some(witness) = &poll.witness
-        && poll.reader().profile(witness).await?.is_err()
-    {
-        relist(poll).await?;
-        let why =
-            "a record that the listing showed cannot be found by id, so its absences are in doubt";
-        return Err(Error::Unavailable(why.to_owned()).into());
     }
     let mut turn = poll.worker.engine.turn().await?;
     let changed =

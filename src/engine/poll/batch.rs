@@ -23,7 +23,7 @@ pub(super) struct Poll<'w> {
     pub from: Time,
     pub full: bool,
     pub seen: Seen,
-    /// A record that the listing showed, to check afterwards that the account is still the same.
+    /// A record that this poll has seen, to check afterwards that the account is still the same.
     pub witness: Option<RecordId>,
     pub rows: u64,
     pub changed: usize,

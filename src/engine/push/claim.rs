@@ -8,7 +8,7 @@ use chrono::TimeDelta;
 use super::job::{Job, could_duplicate};
 use crate::engine::worker::Worker;
 use crate::engine::{IDLE, Result};
-use crate::model::{CustomerId, Time};
+use crate::model::{CustomerId, Time, Write};
 use crate::store::changes::pushing::{self, DueChange};
 use crate::store::cues;
 
@@ -98,10 +98,13 @@ async fn check(worker: &Worker, picked: &[DueChange]) -> Result<Vec<Job>> {
     for change in pushing::still_due(&mut turn.tx, &ids).await? {
         let risky = could_duplicate(&worker.account, &change.write);
         let looked = change.looked_at.is_some_and(|at| now - at < LOOK_LASTS);
+        // An update or revoke that landed late would undo the write that followed it.
+        let undoes = matches!(change.write.0, Write::Update { .. } | Write::Revoke { .. });
+        let must_know = risky || undoes || !change.wanted;
         match change.doubt_until {
             // Only a look made after it could last have landed shows that it did not.
-            Some(until) if (risky || !change.wanted) && now < until => waiting.push(change.id),
-            Some(_) if risky || !change.wanted => jobs.push(Job::Look(change)),
+            Some(until) if must_know && now < until => waiting.push(change.id),
+            Some(_) if must_know => jobs.push(Job::Look(change)),
             doubt if (doubt.is_some() || risky || change.clashed) && !looked => {
                 jobs.push(Job::Look(change));
             }

@@ -65,8 +65,14 @@ fn echoed(change: &OpenChange, record: &Record, field: Field, cx: Context<'_>) -
 }
 
 fn is_cut_from(shown: &Value, sent: &Value) -> bool {
-    let letters = |value: &Value| -> String {
-        text::fold(&value.to_string()).chars().filter(|c| c.is_alphanumeric()).collect()
+    let words = |value: &Value| -> Vec<String> {
+        let letters = |word: &str| word.chars().filter(|c| c.is_alphanumeric()).collect();
+        text::fold(&value.to_string()).split_whitespace().map(letters).collect()
     };
-    shown.comparable() == sent.comparable() || letters(sent).starts_with(&letters(shown))
+    let (kept, whole) = (words(shown), words(sent));
+    // A vendor that stores a value in parts cuts each part.
+    let mut rest = whole.iter();
+    shown.comparable() == sent.comparable()
+        || whole.concat().starts_with(&kept.concat())
+        || kept.iter().all(|part| rest.any(|word| word.starts_with(part)))
 }

@@ -126,6 +126,20 @@ pub async fn mark_looked(conn: &mut Conn, ids: &[ChangeId], at: Time) -> Result<
     set(conn, "UPDATE changes SET looked_at = $2 WHERE id = ANY($1)", ids, at).await
 }
 
+/// The creates that are in flight or in doubt: a new record may be the result of one.
+pub async fn unanswered_creates(
+    conn: &mut Conn,
+    provider: ProviderId,
+) -> Result<Vec<(CustomerId, Json<Write>)>> {
+    sqlx::query_as(
+        "SELECT customer_id, write FROM changes WHERE provider_id = $1
+           AND action = 'create' AND (sent_at IS NOT NULL OR doubt_until IS NOT NULL)",
+    )
+    .bind(provider)
+    .fetch_all(conn)
+    .await
+}
+
 /// Puts each off until its unclear write can no longer land.
 pub async fn await_doubt(conn: &mut Conn, ids: &[ChangeId], now: Time) -> Result<()> {
     let sql = "UPDATE changes SET due_at = greatest(doubt_until, $2) WHERE id = ANY($1)";
@@ -169,6 +183,7 @@ pub struct Setback {
 }
 
 /// Does nothing unless the change is as the attempt left it: a new holder may have taken it over.
+/// For the same reason, only a write's failure may alter the doubt.
 pub async fn set_back(
     conn: &mut Conn,
     id: ChangeId,
@@ -178,7 +193,8 @@ pub async fn set_back(
     sqlx::query(
         "UPDATE changes SET sent_at = NULL, note = coalesce($3, note), due_at = $5, attempts = $6,
              state = CASE WHEN $4 THEN 'parked' ELSE state END, failing_since = $7, resting = $8,
-             doubt_until = $9, looked_at = $10, clashed = $11
+             doubt_until = CASE WHEN $2 IS NULL THEN doubt_until ELSE $9 END, looked_at = $10,
+             clashed = $11
          WHERE id = $1 AND sent_at IS NOT DISTINCT FROM $2 AND state || '' = 'pending'",
     )
     .bind(id)

@@ -95,7 +95,8 @@ impl People {
             let live = record.subscriptions.iter().find(|subscription| subscription.live).cloned();
             Some((record, live?))
         });
-        match self.rng.u8(..20) {
+        let crossing = written.map(|_| pick(&mut self.rng, &[2, 4, 8, 12, 12, 14, 14, 17, 19]));
+        match crossing.unwrap_or_else(|| self.rng.u8(..20)) {
             0..2 if self.emails.len() < MOST_PEOPLE => self.sign_up(oracle),
             2..4 => self.subscribe(oracle, earner, person, tier)?,
             4..8 => paying.map(|(record, live)| self.cancel(oracle, &record, &live))?,

@@ -1,0 +1,146 @@
+//! A fault and an edit, or two faults, that cross. The simulation makes these by chance.
+
+use std::time::{Duration, Instant};
+
+use custsync::sandbox::{Fault, Rule};
+use custsync::store::changes::pushing::{self, Setback};
+use nix::sys::signal::Signal;
+
+use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
+
+const ANN: &str = "ann@example.test";
+const BOB: &str = "bob@example.test";
+
+#[tokio::test]
+async fn an_email_change_while_a_create_is_unclear_makes_no_second_record() {
+    let rules =
+        "[products.app]\nfrom.billing = [\"gold\"]\nto = { video = 1, licences = 36 }\n# cards";
+    let shop = Shop::new(rules).await;
+    shop.set("cards", "create = \"all\"\nfallback_ip = \"192.0.2.1\"");
+    shop.cards.edit_quirks(|quirks| quirks.returns_external_id = false);
+    for provider in ["video", "licences", "cards"] {
+        shop.set(provider, "timeout = \"3s\"");
+    }
+    let (ann, _) = shop.subscriber(ANN);
+    shop.video.inject(Rule::creates(Fault::StoreThenHang).once());
+    shop.licences.inject(Rule::creates(Fault::StoreThenHang).once());
+    shop.cards.inject(Rule::creates(Fault::StoreThenHang).once());
+    let records = || {
+        [shop.video.customer_count(), shop.licences.customer_count(), shop.cards.customer_count()]
+    };
+    let sync = shop.spawn(&["sync"]);
+    eventually("the creates are stored", async || records() == [1; 3]).await;
+    sync.end_with(Signal::SIGKILL).await;
+
+    // The new email is read before the records that were made with the old one.
+    shop.billing.set_email(ann, "ann.lee@example.test");
+    let slow = || Rule::any(Fault::StoreThenDelay(Duration::from_secs(1))).once();
+    shop.video.inject(slow());
+    shop.licences.inject(slow());
+    shop.cards.inject(slow());
+    shop.sync().await.exits(3);
+    assert_eq!(records(), [1; 3]);
+    assert_eq!(shop.status().await["customers"], 1);
+}
+
+#[tokio::test]
+async fn an_update_or_revoke_that_is_stored_late_does_not_undo_a_later_write() {
+    let rules = format!("{GOLD_TO_VIDEO}[fields.name]\nfrom = [\"billing\"]\nto = [\"video\"]");
+    let shop = Shop::new(&rules).await;
+    let ((ann, _), (bob, subscription)) = (shop.subscriber(ANN), shop.subscriber(BOB));
+    shop.sync().await.exits(0);
+    shop.set("video", "timeout = \"3s\"\nretry_for = \"20s\"");
+    let late = Duration::from_secs(5);
+    shop.video.inject(Rule::writes(Fault::DelayThenStore(late)).times(2));
+    shop.video.clear_requests();
+
+    shop.billing.set_name(ann, "Ann Ray");
+    shop.billing.cancel(subscription);
+    shop.sync().await.exits(0);
+    shop.billing.set_name(ann, "Ann Day");
+    shop.billing.subscribe(bob, "gold");
+    shop.sync().await.exits(0);
+
+    let stored = shop.video.writes()[1].at + late + Duration::from_millis(200);
+    tokio::time::sleep(stored.saturating_duration_since(Instant::now())).await;
+    assert_eq!(shop.video.find(ANN)[0].name.as_deref(), Some("Ann Day"));
+    assert!(shop.video.holds(BOB, 1));
+}
+
+#[tokio::test]
+async fn a_name_cut_in_both_halves_does_not_flow_back_after_a_lost_reply() {
+    let both = "[\"billing\", \"licences\"]";
+    let rules = format!("[fields.name]\nfrom = {both}\nto = {both}\nwins = \"latest\"");
+    let shop = Shop::new(&rules).await;
+    shop.set("licences", "timeout = \"1s\"");
+    let ann = shop.billing.add_customer(ANN, "Ann Lee");
+    shop.licences.add_customer(ANN, "Ann Lee");
+    shop.assert_quiet(0).await;
+
+    shop.licences.cut_names(5);
+    shop.licences.inject(Rule::writes(Fault::StoreThenDrop).once());
+    shop.billing.set_name(ann, "Annabelle Featherstone");
+    shop.sync().await.exits(0);
+    shop.assert_quiet(0).await;
+    assert_eq!(shop.licences.find(ANN)[0].name(), "Annab Feath");
+    assert!(shop.billing.writes().is_empty());
+}
+
+/// Ten subscribers with access, whose next listing is empty.
+async fn served_and_then_unlisted() -> Shop {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.billing.seed(0..10, Some("gold"));
+    shop.sync().await.exits(0);
+    shop.billing.inject(Rule::listing("/customers", Fault::hollow(0)));
+    shop.video.inject(Rule::listing("/customers", Fault::hollow(0)));
+    shop.video.clear_requests();
+    shop
+}
+
+#[tokio::test]
+async fn an_account_that_turns_wrong_while_absences_are_confirmed_loses_no_one() {
+    let shop = served_and_then_unlisted().await;
+    let billing = shop.billing.clone();
+    let turn_wrong = Fault::run(move |_| billing.set_wrong_account(true));
+    shop.billing.inject(Rule::get("/customers/", turn_wrong).skip(7).once());
+    shop.sync().await.says("absences are in doubt");
+    assert_eq!(shop.video.holder_count(1), 10);
+}
+
+#[tokio::test]
+async fn an_account_that_turns_right_while_absences_are_confirmed_loses_no_one() {
+    let shop = served_and_then_unlisted().await;
+    shop.video.set_wrong_account(true);
+    let video = shop.video.clone();
+    let turn_right = Fault::run(move |_| video.set_wrong_account(false));
+    shop.video.inject(Rule::get("/customers/", turn_right).skip(3).once());
+    shop.assert_quiet(0).await;
+}
+
+/// A process that was frozen during a look reports it after its successor has sent the write.
+#[tokio::test]
+async fn a_former_holders_failed_look_does_not_erase_the_doubt_about_a_later_write() {
+    let shop = Shop::new("[products.app]\nfrom.billing = [\"gold\"]\nto.licences = 36").await;
+    shop.subscriber(ANN);
+    shop.licences.inject(Rule::creates(Fault::status(502)));
+    let daemon = shop.daemon().await;
+    eventually("it is unclear", async || !daemon.logged("a write's outcome").is_empty()).await;
+    daemon.stop().await;
+
+    let mut conn = shop.connect().await;
+    let in_doubt = "SELECT id FROM changes WHERE doubt_until IS NOT NULL";
+    let id = sqlx::query_scalar(in_doubt).fetch_one(&mut conn).await.unwrap();
+    let as_the_look_began = Setback {
+        note: None,
+        parked: false,
+        due_at: chrono::Utc::now(),
+        attempts: 1,
+        failing_since: None,
+        resting: false,
+        doubt_until: None,
+        looked_at: None,
+        clashed: false,
+    };
+    pushing::set_back(&mut conn, id, None, &as_the_look_began).await.unwrap();
+    assert_eq!(sqlx::query(in_doubt).fetch_all(&mut conn).await.unwrap().len(), 1);
+}
