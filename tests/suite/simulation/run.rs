@@ -210,7 +210,8 @@ impl<'a> Run<'a> {
     /// It may end on a write, whose reply the next edit or kill then overtakes.
     async fn pause(&mut self) {
         let (requests, ends_on_write) = (self.rng.usize(..14), self.rng.bool());
-        let (requests, writes) = (self.oracle().requests() + requests, self.oracle().writes);
+        let requests = self.oracle().requests() + requests;
+        let writes = self.oracle().writes;
         for _ in 0..40 {
             if self.oracle().requests() >= requests
                 || ends_on_write && self.oracle().writes > writes
