@@ -136,6 +136,7 @@ enum Goal {
 async fn wait_for(engine: &Engine, goal: Goal) -> Result<()> {
     let mut answered = Instant::now();
     let mut pause = CHECK_EVERY / 4;
+    let mut news = engine.store.news();
     loop {
         let started = Instant::now();
         let check = async {
@@ -152,7 +153,12 @@ async fn wait_for(engine: &Engine, goal: Goal) -> Result<()> {
         }
         // Checking takes a twentieth of the time at most, however much is stuck in the queue.
         pause = (pause * 2).min(CHECK_EVERY);
-        tokio::time::sleep(pause.max(started.elapsed() * 20).min(Duration::from_millis(500))).await;
+        let wait = pause.max(started.elapsed() * 20).min(Duration::from_millis(500));
+        tokio::select! {
+            () = tokio::time::sleep(wait) => {}
+            // The end of a poll is announced, and checking for it costs little.
+            _ = news.changed(), if goal == Goal::Read => {}
+        }
     }
 }
 

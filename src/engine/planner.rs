@@ -117,13 +117,15 @@ async fn verdict(turn: &mut Turn<'_>, group: Group) -> Result<Verdict> {
         earlier: (done + open - group.ready).max(0).cast_unsigned(),
         new: group.ready.cast_unsigned(),
     };
+    // Any more would pass too, and counting a million would keep every writer waiting.
+    let enough = ((load.earlier + load.new) as f64 * 100.0 / limits.percent + 1.0) as i64;
     let managed = match (guard::needs_managed(group.class, load, limits), group.class) {
         (false, _) => 0,
         // What was revoked within the hour was managed at its start.
         (true, GuardClass::Revoke) => {
-            holdings::count_managed(&mut turn.tx, group.provider_id).await? + done
+            holdings::count_managed(&mut turn.tx, group.provider_id, enough).await? + done
         }
-        (true, _) => records::census(&mut turn.tx, group.provider_id, now).await?.0,
+        (true, _) => records::count_live(&mut turn.tx, group.provider_id, enough).await?,
     };
     Ok(guard::judge(group.class, load, managed.cast_unsigned(), limits))
 }

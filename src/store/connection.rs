@@ -10,18 +10,20 @@ use sqlx::{ConnectOptions, Executor, Postgres, Transaction};
 use tokio::sync::{Mutex, OwnedMutexGuard, watch};
 
 use super::clock::Clock;
+use super::statistics::Statistics;
 use super::{Conn, Result};
 use crate::model::Time;
 
-/// Tables grow a thousandfold between two runs of `ANALYZE`, and a plan made for an empty one
-/// would scan it for every batch. So joins go by index, and the few real scans opt back in.
+/// A queue's contents change far faster than its statistics. So every query goes by index, with
+/// one plan whatever its values, and the few real scans opt back in.
 const SESSION: &str = "
     SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off;
-    SET enable_mergejoin = off; SET jit = off; SET client_min_messages = warning;
-    SET idle_in_transaction_session_timeout = '8s'";
+    SET enable_mergejoin = off; SET plan_cache_mode = force_generic_plan; SET jit = off;
+    SET client_min_messages = warning; SET idle_in_transaction_session_timeout = '8s'";
 const ALLOW_SCANS: &str = "
     SET LOCAL enable_seqscan = on; SET LOCAL enable_bitmapscan = on;
-    SET LOCAL enable_hashjoin = on; SET LOCAL enable_mergejoin = on";
+    SET LOCAL enable_hashjoin = on; SET LOCAL enable_mergejoin = on;
+    SET LOCAL plan_cache_mode = force_custom_plan";
 const CHANNEL: &str = "custsync";
 
 #[derive(Clone)]
@@ -35,7 +37,7 @@ pub struct Store {
 struct Shared {
     clock: Clock,
     /// Queues this process's writers, so that they do not each hold a connection while they wait.
-    turn: Arc<Mutex<()>>,
+    turn: Arc<Mutex<Statistics>>,
     news: watch::Sender<()>,
     /// Marks our own notifications.
     token: String,
@@ -103,7 +105,8 @@ impl Store {
 
     /// Starts a writing transaction. They run one at a time across all processes, so keep it short.
     pub async fn write(&self) -> Result<Tx> {
-        let turn = self.shared.turn.clone().lock_owned().await;
+        let mut turn = self.shared.turn.clone().lock_owned().await;
+        turn.keep_up(&self.pool).await?;
         let mut inner = self.pool.begin().await?;
         let asked = self.now();
         let theirs = sqlx::query_scalar(
@@ -163,7 +166,7 @@ pub struct Tx {
     inner: Transaction<'static, Postgres>,
     store: Store,
     has_news: bool,
-    _turn: OwnedMutexGuard<()>,
+    _turn: OwnedMutexGuard<Statistics>,
 }
 
 impl Tx {

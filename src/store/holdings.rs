@@ -160,13 +160,14 @@ pub async fn unseen(
     .await
 }
 
-/// How many we granted or adopted, and still hold.
-pub async fn count_managed(conn: &mut Conn, provider: ProviderId) -> Result<i64> {
+/// How many we granted or adopted, and still hold. It stops counting at `enough`.
+pub async fn count_managed(conn: &mut Conn, provider: ProviderId, enough: i64) -> Result<i64> {
     sqlx::query_scalar(
-        "SELECT count(*) FROM holdings WHERE provider_id = $1 AND state <> '(gone)'
-           AND (ledger ->> 'origin' <> 'foreign' OR ledger ? 'backers')",
+        "SELECT count(*) FROM (SELECT FROM holdings WHERE provider_id = $1 AND state <> '(gone)'
+           AND (ledger ->> 'origin' <> 'foreign' OR ledger ? 'backers') LIMIT $2) AS managed",
     )
     .bind(provider)
+    .bind(enough)
     .fetch_one(conn)
     .await
 }

@@ -21,6 +21,7 @@ mod seat;
 pub mod situation;
 mod slots;
 pub mod snapshots;
+mod statistics;
 pub mod support;
 pub mod tallies;
 pub mod tracked;

@@ -138,6 +138,13 @@ pub async fn unseen(
     .await
 }
 
+/// It stops counting at `enough`.
+pub async fn count_live(conn: &mut Conn, provider: ProviderId, enough: i64) -> Result<i64> {
+    let count = "SELECT count(*) FROM (
+                     SELECT FROM records WHERE provider_id = $1 AND presence = 'live' LIMIT $2) AS live";
+    sqlx::query_scalar(count).bind(provider).bind(enough).fetch_one(conn).await
+}
+
 /// How many are live, and how many have vanished since `since`. Needs a scanning connection.
 pub async fn census(conn: &mut Conn, provider: ProviderId, since: Time) -> Result<(i64, i64)> {
     sqlx::query_as(

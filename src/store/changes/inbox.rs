@@ -38,9 +38,11 @@ pub async fn page(
     after: ChangeId,
     limit: i64,
 ) -> Result<Vec<ListedChange>> {
+    // `BETWEEN` keeps the provider in the order, which then only `changes_by_state` can give.
     let sql = concat!(
         select_listed!(),
-        "WHERE state = $2 AND provider_id = $1 AND c.id > $3 AND NOT dismissed ORDER BY c.id LIMIT $4"
+        "WHERE state = $2 AND provider_id BETWEEN $1 AND $1 AND c.id > $3 AND NOT dismissed
+         ORDER BY provider_id, c.id LIMIT $4"
     );
     sqlx::query_as(sql).bind(provider).bind(state).bind(after).bind(limit).fetch_all(conn).await
 }
@@ -51,10 +53,9 @@ pub async fn of(conn: &mut Conn, customer: CustomerId) -> Result<Vec<ListedChang
 }
 
 pub async fn oldest_pending(conn: &mut Conn, provider: ProviderId) -> Result<Option<Time>> {
-    // Ordered by the whole index key, so that no other index is worth trying.
     sqlx::query_scalar(
-        "SELECT created_at FROM changes WHERE (state, provider_id) >= ('pending', $1)
-           AND (state, provider_id) <= ('pending', $1) ORDER BY state, provider_id, id LIMIT 1",
+        "SELECT created_at FROM changes WHERE state = 'pending' AND provider_id BETWEEN $1 AND $1
+         ORDER BY provider_id, id LIMIT 1",
     )
     .bind(provider)
     .fetch_optional(conn)
