@@ -40,6 +40,8 @@ CREATE TABLE providers (
     wanted_at timestamptz,
     -- Asks that the next poll be a full listing.
     relist_at timestamptz,
+    -- A vanished record is back, so after the next listing the others are read by id.
+    reappeared boolean NOT NULL DEFAULT false,
     -- A poll has stored changes and not finished, so the guard cannot count yet.
     unsettled_since timestamptz,
     -- Why it is set aside, and whether that has lasted past retry_for.

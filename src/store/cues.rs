@@ -39,6 +39,26 @@ pub async fn push(
     .map(drop)
 }
 
+/// Once some vanished records are back, asks for the rest by id: a listing may never show them.
+pub async fn push_still_vanished(conn: &mut Conn, provider: ProviderId, now: Time) -> Result<()> {
+    let take = "UPDATE providers SET reappeared = false WHERE id = $1 AND reappeared";
+    if sqlx::query(take).bind(provider).execute(&mut *conn).await?.rows_affected() == 0 {
+        return Ok(());
+    }
+    super::connection::allow_scans(conn).await?;
+    sqlx::query(
+        "INSERT INTO cues (provider_id, kind, remote_id, fresh, due_at)
+         SELECT $1, $2, remote_id, false, $3 FROM records WHERE provider_id = $1 AND presence = 'vanished'
+         ON CONFLICT DO NOTHING",
+    )
+    .bind(provider)
+    .bind(CueKind::Record)
+    .bind(now)
+    .execute(conn)
+    .await
+    .map(drop)
+}
+
 pub async fn due(
     conn: &mut Conn,
     provider: ProviderId,

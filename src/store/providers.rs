@@ -121,6 +121,11 @@ pub async fn want_full_listing(conn: &mut Conn, id: ProviderId, now: Time) -> Re
     want.bind(id).bind(now).execute(conn).await.map(drop)
 }
 
+pub async fn mark_reappeared(conn: &mut Conn, id: ProviderId) -> Result<()> {
+    let mark = "UPDATE providers SET reappeared = true WHERE id = $1 AND NOT reappeared";
+    sqlx::query(mark).bind(id).execute(conn).await.map(drop)
+}
+
 pub async fn mark_unsettled(conn: &mut Conn, id: ProviderId, since: Time) -> Result<()> {
     let mark =
         "UPDATE providers SET unsettled_since = $2 WHERE id = $1 AND unsettled_since IS NULL";

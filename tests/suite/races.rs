@@ -117,6 +117,37 @@ async fn an_account_that_turns_right_while_absences_are_confirmed_loses_no_one()
     shop.assert_quiet(0).await;
 }
 
+/// VHX lists no one without a product, and Ann loses hers while the key opens another account.
+async fn unlisted_after_a_wrong_account() -> Shop {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.video.edit_quirks(|quirks| {
+        (quirks.all_omits_productless, quirks.known_email_ignores_product) = (true, true);
+    });
+    shop.billing.seed(0..3, Some("gold"));
+    shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    shop.video.set_wrong_account(true);
+    shop.assert_quiet(3).await;
+    shop.video.take(shop.video.find(ANN)[0].id, 1);
+    shop.video.set_wrong_account(false);
+    shop
+}
+
+#[tokio::test]
+async fn a_hold_lapses_for_a_returning_record_that_no_listing_shows() {
+    let shop = unlisted_after_a_wrong_account().await;
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds(ANN, 1));
+}
+
+#[tokio::test]
+async fn a_create_answered_with_a_record_taken_for_gone_still_delivers_its_product() {
+    let shop = unlisted_after_a_wrong_account().await;
+    shop.run(&["approve", "--all"]).await.exits(0);
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds(ANN, 1));
+}
+
 /// A process that was frozen during a look reports it after its successor has sent the write.
 #[tokio::test]
 async fn a_former_holders_failed_look_does_not_erase_the_doubt_about_a_later_write() {

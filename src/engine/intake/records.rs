@@ -5,12 +5,13 @@ use std::collections::{HashMap, HashSet};
 use super::{Intake, SeenRecord, Stored};
 use crate::engine::{Result, Turn};
 use crate::model::{CustomerId, EmailKey, Presence, ProviderId, RecordId, Write};
+use crate::provider::{Cue, CueKind};
 use crate::reconcile::link::{Linker, Owner};
 use crate::store::changes::pushing;
 use crate::store::customers::{self, CustomerRow};
-use crate::store::erased;
 use crate::store::holdings::storable;
 use crate::store::records::{self, RecordRow};
+use crate::store::{cues, erased, providers};
 
 struct Arrival<'a> {
     seen: &'a SeenRecord,
@@ -35,6 +36,7 @@ pub(super) async fn store(
     let mut rows: Vec<_> = intake.records.values().collect();
     rows.sort_unstable_by_key(|seen| seen.order);
     let (mut arrivals, mut unchanged) = (Vec::new(), Vec::new());
+    let (mut reappeared, mut to_read) = (false, Vec::new());
     for seen in rows {
         let email = seen.data.profile.email_key();
         let Some(known) = known.get(&seen.data.id) else {
@@ -49,6 +51,11 @@ pub(super) async fn store(
         } else if seen.hash == known.hash && !returned {
             unchanged.push((seen.data.id.as_str(), seen.at));
         } else {
+            reappeared |= known.presence == Presence::Vanished;
+            // A create was answered with a record that we took for gone, whose holdings are stale.
+            if returned && seen.made_for.is_some() {
+                to_read.push(Cue { kind: CueKind::Record, id: seen.data.id.0.clone() });
+            }
             let (customer, claims_email) =
                 (Some(known.customer_id), returned || email != known.email_key);
             arrivals.push(Arrival { seen, email, customer, is_new: false, claims_email });
@@ -56,6 +63,10 @@ pub(super) async fn store(
     }
     records::touch(&mut turn.tx, provider, &unchanged).await?;
     disown_orphans(turn, &mut arrivals).await?;
+    if reappeared {
+        providers::mark_reappeared(&mut turn.tx, provider).await?;
+    }
+    cues::push(&mut turn.tx, provider, &to_read, true, turn.overview.situation.now).await?;
     follow_creates(turn, provider, &mut arrivals).await?;
     if turn.overview.anyone_erased {
         drop_erased(turn, provider, &mut arrivals).await?;

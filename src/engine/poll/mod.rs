@@ -21,7 +21,7 @@ use crate::provider::{self, Listed};
 use crate::store::changes::pushing;
 use crate::store::providers::{self, FinishedListing, ProviderRow};
 use crate::store::unknown_items::{self, UnknownItem};
-use crate::store::{configs, dirty};
+use crate::store::{configs, cues, dirty};
 
 /// Why a poll ended early.
 enum Failure {
@@ -156,6 +156,9 @@ async fn finish(poll: &Poll<'_>, listed: &Listed, covered: bool) -> Result<()> {
         skipped_reasons: &poll.skipped_reasons,
     };
     providers::finish_listing(tx, account.id, &listing).await?;
+    if listed.full {
+        cues::push_still_vanished(tx, account.id, now).await?;
+    }
     if listed.full && !covered {
         // Until now nothing could be planned for this provider, or for its newly mapped items.
         let after_edit = configs::was_edited(tx).await?;
