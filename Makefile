@@ -1,4 +1,4 @@
-.PHONY: bench demo test soak dump lint postgres check-clients check-deploy test-interop
+.PHONY: bench demo test test-browser soak dump lint postgres check-clients check-deploy test-interop
 
 # A sync between simulated vendors, on a throw-away database.
 demo: postgres
@@ -14,6 +14,10 @@ soak: postgres
 # Saves tests/fixtures/schema-NNNN.sql for the newest migration.
 dump: postgres
 	cargo test --locked --test suite stored_data::make_dump -- --ignored
+
+# The console in headless Chromium.
+test-browser: postgres
+	scripts/test-browser.sh
 
 lint:
 	cargo fmt --check

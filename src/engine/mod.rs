@@ -42,6 +42,8 @@ pub struct Engine {
     pub rules: Rules,
     pub accounts: BTreeMap<ProviderId, Arc<Account>>,
     pub erasure: erased::Hasher,
+    /// The database's own, the same in every replica.
+    pub secret: Vec<u8>,
     timing: Timing,
     fingerprint: i64,
     installation: String,
@@ -126,6 +128,7 @@ impl Engine {
             fingerprint: identity::fingerprint(&config),
             erasure: erased::Hasher::new(&installation.secret),
             installation: installation.id,
+            secret: installation.secret,
             store,
             config,
             rules,

@@ -1,5 +1,6 @@
 //! The daemon's HTTP side: health, metrics, webhooks and the console.
 
+mod console;
 mod health;
 mod listener;
 mod metrics;
@@ -39,5 +40,6 @@ fn routes(shared: Shared) -> Router {
         .route("/readyz", get(health::ready))
         .route("/metrics", get(metrics::scrape))
         .route("/webhooks/{provider}", post(webhooks::receive))
+        .merge(console::routes(shared.clone()))
         .with_state(shared)
 }

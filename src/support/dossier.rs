@@ -203,11 +203,12 @@ impl RecordView {
 }
 
 impl HoldingView {
-    /// `gold + extra`.
+    /// `gold + extra`, or `product 1` where a bare number would read as a count.
     pub fn what(&self) -> String {
-        match self.items.is_empty() {
-            true => "an entry".to_owned(),
-            false => self.items.iter().map(ItemId::as_str).collect::<Vec<_>>().join(" + "),
+        match &self.items[..] {
+            [] => "an entry".to_owned(),
+            [id] if id.as_str().parse::<u64>().is_ok() => format!("product {id}"),
+            items => items.iter().map(ItemId::as_str).collect::<Vec<_>>().join(" + "),
         }
     }
 

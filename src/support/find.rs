@@ -82,6 +82,13 @@ pub async fn search(engine: &Engine, typed: &str, limit: usize) -> Result<Found>
     Ok(Found { customers, more })
 }
 
+/// The customers first seen most lately.
+pub async fn newest(engine: &Engine, limit: usize) -> Result<Found> {
+    let ids = search::newest(&mut *engine.store.conn().await?, limit as i64 + 1).await?;
+    let more = ids.len() > limit;
+    Ok(Found { customers: matches(engine, &ids[..ids.len().min(limit)]).await?, more })
+}
+
 fn words(folded: &str) -> Vec<String> {
     let digits = phone_digits(folded);
     let is_phone = folded.chars().all(|c| c.is_ascii_digit() || " +-().".contains(c));

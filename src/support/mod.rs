@@ -8,6 +8,7 @@ pub mod dossier;
 pub mod erase;
 pub mod export;
 pub mod find;
+pub mod inbox;
 pub mod live;
 mod planned;
 pub mod relink;

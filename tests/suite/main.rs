@@ -4,6 +4,7 @@ mod harness;
 
 mod config;
 mod config_mistakes;
+mod console;
 mod contract;
 mod crashes;
 mod csv;

@@ -1,5 +1,6 @@
 //! `demo`: the real commands, run against simulated vendors and a throw-away database.
 
+mod busy_day;
 mod shop;
 
 use anyhow::{Context, Result, ensure};
@@ -25,7 +26,8 @@ pub async fn run(args: &DemoArgs, out: &mut Out) -> Result<Exit> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("custsync.toml");
     let token = format!("demo-{:016x}", fastrand::u64(..));
-    std::fs::write(&path, shop.config(&database.url(), args.listen, &token))?;
+    let extra = if args.serve { busy_day::MAPPING } else { "" };
+    std::fs::write(&path, shop.config(&database.url(), args.listen, &token) + extra)?;
     // No overrides, so that the caller's variables cannot point the demo at anything real.
     let load = || Config::load_with(&path, &Environment::default());
     let config = load()?;
@@ -42,6 +44,8 @@ pub async fn run(args: &DemoArgs, out: &mut Out) -> Result<Exit> {
         out.line("Next: `custsync demo --serve` shows the console, and `custsync init` starts a real config.")?;
         return Ok(Exit::Done);
     };
+    heading(out, &format!("4. {}", busy_day::STORY))?;
+    busy_day::play(&shop, &config, &stop, out).await?;
     out.line("")?;
     out.toned(Tone::Bold, format!("The console is at http://{}/", listener.local_addr()?))?;
     out.line(format!("Sign in with the token {token}"))?;

@@ -21,9 +21,9 @@ from = ["billing", "cards"]
 to = ["video", "licences"]"#;
 
 pub struct Shop {
-    billing: Invoiced,
+    pub billing: Invoiced,
     cards: BePaid,
-    video: Vhx,
+    pub video: Vhx,
     licences: DevMate,
     adas_subscription: u64,
     ben: u64,
@@ -54,7 +54,7 @@ impl Shop {
             ("video", self.video.config_toml()),
             ("licences", self.licences.config_toml()),
         ] {
-            config += &format!("\n[providers.{name}]\n{account}\ninterval = \"10s\"\n");
+            config += &format!("\n[providers.{name}]\n{account}\ninterval = \"10s\"\nrate = 20\n");
         }
         format!("{config}\n{MAPPING}\n")
     }

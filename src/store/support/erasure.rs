@@ -55,6 +55,7 @@ pub async fn scrub_customers(
          WHERE customer_id = ANY($1) AND detail ~* $2",
         "UPDATE history SET reason = regexp_replace(reason, $3, $4, 'gi')
          WHERE customer_id = ANY($1) AND concat(reason, ' ', write) ~* $2",
+        // The value is replaced whole, which keeps it readable as a write. `$3` is only given a type.
         "UPDATE history SET write = CASE action
              WHEN 'create' THEN jsonb_set(write, '{profile}', '{}')
              ELSE jsonb_set(write, '{value}', (SELECT jsonb_object_agg(field, $4::text)

@@ -1,5 +1,6 @@
 //! The queries of support work, which no sync makes.
 
+pub mod batches;
 pub mod erasure;
 pub mod links;
 pub mod reports;

@@ -2,7 +2,7 @@
 
 use sqlx::types::Json;
 
-use crate::model::{HoldingState, ItemId, ProviderId, Time};
+use crate::model::{Action, HoldingState, ItemId, ProviderId, Time};
 use crate::store::{Conn, Result};
 
 /// The unexpired holdings of live records that share a provider, items and state.
@@ -26,4 +26,18 @@ pub async fn holding_counts(conn: &mut Conn, now: Time) -> Result<Vec<HoldingCou
     .bind(now)
     .fetch_all(conn)
     .await
+}
+
+/// The changes done in one hour.
+#[derive(sqlx::FromRow)]
+pub struct Activity {
+    pub hour: Time,
+    pub action: Action,
+    pub count: i64,
+}
+
+pub async fn activity(conn: &mut Conn, since: Time) -> Result<Vec<Activity>> {
+    let sql =
+        "SELECT hour, action, sum(n)::bigint AS count FROM activity WHERE hour >= $1 GROUP BY 1, 2";
+    sqlx::query_as(sql).bind(since).fetch_all(conn).await
 }

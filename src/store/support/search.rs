@@ -30,3 +30,8 @@ pub async fn after(conn: &mut Conn, after: CustomerId, limit: i64) -> Result<Vec
     let page = sqlx::query_scalar("SELECT id FROM customers WHERE id > $1 ORDER BY id LIMIT $2");
     page.bind(after).bind(limit).fetch_all(conn).await
 }
+
+pub async fn newest(conn: &mut Conn, limit: i64) -> Result<Vec<CustomerId>> {
+    let newest = sqlx::query_scalar("SELECT id FROM customers ORDER BY id DESC LIMIT $1");
+    newest.bind(limit).fetch_all(conn).await
+}

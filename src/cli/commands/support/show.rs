@@ -93,12 +93,7 @@ fn print_details(dossier: &Dossier, out: &mut Out) -> io::Result<()> {
     for (line, record) in align(records.collect()).iter().zip(&dossier.records) {
         out.line(format!("  {line}"))?;
         for holding in &record.holdings {
-            out.line(format!(
-                "    holds {}: {} (id {})",
-                holding.what(),
-                holding.how(),
-                holding.id
-            ))?;
+            out.line(format!("    {}: {} (id {})", holding.what(), holding.how(), holding.id))?;
         }
     }
     if !dossier.shares_email_with.is_empty() {

@@ -1,0 +1,53 @@
+//! The approve, retry and dismiss buttons.
+
+use axum::body::Body;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::Redirect;
+use tracing::info;
+
+use super::Refusal;
+use super::door::Operator;
+use super::form::Form;
+use crate::engine::inbox::{self, Decision};
+use crate::model::ChangeId;
+use crate::store::support::batches::Seal;
+use crate::support;
+
+pub(super) async fn some(
+    operator: Operator,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Redirect, Refusal> {
+    let form = operator.form(&headers, body).await?;
+    let (decision, id) = (form.require("decision")?, ChangeId(form.require("id")?));
+    let decided = inbox::decide(&operator.engine, decision, Some(&[id])).await;
+    Ok(back(&form, decision, decided.map_err(support::Error::from)?.applied))
+}
+
+pub(super) async fn batch(
+    operator: Operator,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Redirect, Refusal> {
+    let form = operator.form(&headers, body).await?;
+    let (engine, state) = (&operator.engine, form.require("state")?);
+    let (Some(account), Some(decision)) =
+        (engine.account(form.text("provider")), support::inbox::decision_for(state))
+    else {
+        return Err(Refusal::new(StatusCode::BAD_REQUEST, "There is no such batch."));
+    };
+    let seal = Seal {
+        count: form.require("count")?,
+        last: ChangeId(form.require("last")?),
+        digest: form.require("digest")?,
+    };
+    let applied = support::inbox::decide_batch(engine, (account.id, state), seal).await?;
+    Ok(back(&form, decision, applied.unwrap_or(0)))
+}
+
+/// The page that the button was on then says what came of it.
+fn back(form: &Form, decision: Decision, applied: usize) -> Redirect {
+    info!(%decision, applied, "a decision in the console");
+    let joint = if form.next().contains('?') { '&' } else { '?' };
+    Redirect::to(&format!("{}{joint}decided={decision}&n={applied}", form.next()))
+}

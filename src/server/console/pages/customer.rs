@@ -1,0 +1,209 @@
+//! `/customers/ID`: what `show` tells.
+
+use axum::extract::{Path, RawQuery};
+use axum::http::StatusCode;
+use maud::{Markup, html};
+
+use super::parts::{self, Buttons, Tone, ago, badge, prose, theirs};
+use super::{Frame, Tab};
+use crate::engine::inbox::Decision;
+use crate::engine::status;
+use crate::model::{ChangeState, CustomerId, Standing, Time};
+use crate::reconcile::products::explain::{ProductAccess, Verdict};
+use crate::server::console::Refusal;
+use crate::server::console::door::Operator;
+use crate::server::console::form::Form;
+use crate::support::dossier::{self, Dossier, headline};
+use crate::support::live::{self, LiveRecord};
+
+pub async fn show(
+    operator: Operator,
+    Path(id): Path<i64>,
+    RawQuery(query): RawQuery,
+) -> Result<Markup, Refusal> {
+    let (engine, query) = (&operator.engine, Form::of_query(query));
+    let status = status::read(engine).await?;
+    let gone = || {
+        Refusal::new(
+            StatusCode::NOT_FOUND,
+            "There is no such customer. They may have been merged or erased.",
+        )
+    };
+    let mut dossier = dossier::read(engine, CustomerId(id)).await?.ok_or_else(gone)?;
+    if query.text("live") == "1" {
+        dossier.live = Some(live::ask(engine, &dossier, false).await);
+    }
+    let page = format!("/customers/{id}");
+    let content = html! {
+        div.heading {
+            div {
+                h1 { (theirs(&dossier.title())) }
+                @if let (Some(_), Some(email)) = (&dossier.name, &dossier.email) { p.subtitle { (theirs(email)) } }
+            }
+            a.button href={ (page) "?live=1#live" } { "Ask the vendors now" }
+        }
+        @for warning in &dossier.warnings { p.notice.warn { (theirs(warning)) } }
+        div.products { @for each in &dossier.products { (product(each)) } }
+        (waiting(&dossier, Buttons { operator: &operator, page: &page }))
+        div.columns { (records(&dossier)) (details(&dossier)) }
+        @if let Some(live) = &dossier.live {
+            div #live { @for record in live { (live_record(record)) } }
+        }
+        (history(&dossier, status.now))
+    };
+    Ok(Frame { operator: &operator, status: &status, query: &query, tab: Tab::Customers }
+        .around(&dossier.title(), content))
+}
+
+/// Only what disagrees with what was earned stands out.
+fn tone(access: Verdict, earned: Verdict) -> Tone {
+    match (access, earned) {
+        (Verdict::Yes, _) => Tone::Good,
+        (Verdict::No, Verdict::Yes) => Tone::Bad,
+        (Verdict::No, _) => Tone::Plain,
+        (Verdict::Partly | Verdict::Unknown, _) => Tone::Warn,
+    }
+}
+
+fn product(product: &ProductAccess) -> Markup {
+    html! {
+        section.card.product {
+            h2 { (product.product) " " (badge(tone(product.access, product.earned), headline(product))) }
+            p.sentence { (prose(&product.reason)) }
+            ul {
+                @for each in &product.deliveries {
+                    li {
+                        span class={ "mark " (tone(each.access, product.earned)) } role="img" aria-label=(each.access) {
+                            @match each.access { Verdict::Yes => "✓", Verdict::No => "✕", _ => "?" }
+                        }
+                        div { b { (each.provider) " product " (each.item) } p.muted.sentence { (theirs(&each.reason)) } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn waiting(dossier: &Dossier, buttons: Buttons<'_>) -> Markup {
+    html! {
+        @if !dossier.changes.is_empty() || !dossier.conflicts.is_empty() {
+            section.card {
+                header { h2 { "Waiting" } }
+                ul.rows {
+                    @for change in &dossier.changes {
+                        li {
+                            div {
+                                @let tone = if change.state == ChangeState::Pending { Tone::Plain } else { Tone::Warn };
+                                (badge(tone, change.state)) " " (parts::action(change.action)) " "
+                                (theirs(&change.what)) " at " (change.provider)
+                                p.muted { (theirs(&change.reason)) }
+                                @if let Some(note) = &change.note { p.note { (theirs(note)) } }
+                            }
+                            (buttons.for_change(change))
+                        }
+                    }
+                    @for conflict in &dossier.conflicts {
+                        li {
+                            div {
+                                (badge(Tone::Warn, "conflict")) " " (theirs(&conflict.detail))
+                                p.muted { "Next: " (prose(conflict.next_step)) }
+                            }
+                            @if conflict.dismissed { span.muted { "dismissed" } }
+                            @else { (buttons.decide(conflict.id, [Decision::Dismiss])) }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn records(dossier: &Dossier) -> Markup {
+    html! {
+        section.card {
+            header { h2 { "Records" } }
+            ul.rows {
+                @for record in &dossier.records {
+                    li {
+                        div {
+                            code { (theirs(&record.record)) }
+                            @if let Some(remark) = record.remark() { " " (badge(Tone::Warn, remark)) }
+                            @let known_as: Vec<_> = record.profile.name.iter().chain(&record.profile.email).cloned().collect();
+                            p.muted { (theirs(&known_as.join(" · "))) }
+                        }
+                        div.holdings {
+                            @for holding in &record.holdings {
+                                @let tone = if holding.standing == Standing::Active { Tone::Good } else { Tone::Plain };
+                                p title={ "id " (holding.id) } { b { (theirs(&holding.what())) } " " (badge(tone, holding.how())) }
+                            }
+                        }
+                    }
+                }
+                @for other in &dossier.shares_email_with {
+                    @let query: String = form_urlencoded::byte_serialize(other.as_bytes()).collect();
+                    li { div { "Another customer has the same email: " a href={ "/customers?q=" (query) } { (theirs(other)) } } }
+                }
+            }
+        }
+    }
+}
+
+fn details(dossier: &Dossier) -> Markup {
+    html! {
+        section.card {
+            header { h2 { "Details" } }
+            dl {
+                @for (field, each) in &dossier.fields {
+                    dt { (field) }
+                    dd {
+                        (theirs(&each.value))
+                        p.muted { "from " (theirs(&each.from)) @if each.synced { ", synced" } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn live_record(record: &LiveRecord) -> Markup {
+    html! {
+        section.card {
+            header { h2 { "Live at " (theirs(&record.record)) } }
+            @for section in &record.sections {
+                h3 { (section.title) }
+                @if let Some(gap) = &section.gap {
+                    p.notice.warn { "Unavailable: " (theirs(gap)) }
+                } @else if section.rows.is_empty() {
+                    p.none.muted { "None" }
+                } @else {
+                    div.scrolls {
+                        table {
+                            thead { tr { @for column in &section.columns { th { (column) } } } }
+                            tbody { @for row in &section.rows { tr { @for cell in row { td { (theirs(cell)) } } } } }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn history(dossier: &Dossier, now: Time) -> Markup {
+    html! {
+        section.card {
+            header { h2 { "History" } }
+            ul.rows {
+                @for event in &dossier.history {
+                    li {
+                        div {
+                            (parts::action(event.action)) " " (theirs(&event.what)) " at " (event.provider)
+                            p.muted { (theirs(&event.reason)) }
+                        }
+                        span.muted { (event.how()) ", " (ago(event.at, now)) }
+                    }
+                }
+                @if dossier.history.is_empty() { li.muted { "No change is on record for them." } }
+            }
+        }
+    }
+}

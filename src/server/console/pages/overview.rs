@@ -1,0 +1,136 @@
+//! `/`: each provider's health and backlog, and the day's changes.
+
+use axum::extract::RawQuery;
+use maud::{Markup, html};
+
+use super::parts::{self, Tone, ago, badge, number, theirs};
+use super::{Frame, Tab, chart};
+use crate::engine::inbox::ChangeView;
+use crate::engine::status::{self, ProviderStatus, Status};
+use crate::engine::{Account, Engine};
+use crate::model::text;
+use crate::server::console::Refusal;
+use crate::server::console::door::Operator;
+use crate::server::console::form::Form;
+use crate::store::history::{self, Entry};
+use crate::store::support::reports;
+
+const LATEST: i64 = 8;
+
+pub async fn show(operator: Operator, RawQuery(query): RawQuery) -> Result<Markup, Refusal> {
+    let engine = &operator.engine;
+    let status = status::read(engine).await?;
+    let mut conn = engine.store.conn().await?;
+    let activity = reports::activity(&mut conn, chart::first_hour(status.now)).await?;
+    let latest = history::done_since(&mut conn, chart::first_hour(status.now), LATEST).await?;
+    drop(conn);
+
+    let content = html! {
+        h1 { "Overview" }
+        (tiles(&status))
+        section.card {
+            header { h2 { "Providers" } }
+            (providers(engine, &status))
+        }
+        section.card {
+            header { h2 { "Changes in the last day" } p.muted { "By hour, in UTC" } }
+            div.padded { (chart::render(&activity, status.now)) }
+            @if !latest.is_empty() {
+                ul.rows { @for entry in &latest { (done(entry, engine, &status)) } }
+            }
+        }
+    };
+    let query = Form::of_query(query);
+    Ok(Frame { operator: &operator, status: &status, query: &query, tab: Tab::Overview }
+        .around("Overview", content))
+}
+
+fn tiles(status: &Status) -> Markup {
+    let changes = status.changes;
+    html! {
+        div.tiles {
+            a.tile href="/customers" { b { (number(status.customers)) } "customers" }
+            div.tile { b { (number(changes.pending)) } "pending" }
+            @for (count, label) in [(changes.held, "held"), (changes.parked, "parked"), (changes.manual, "manual")] {
+                a.tile.waits[count > 0] href={ "/inbox#" (label) } { b { (number(count)) } (label) }
+            }
+            a.tile.waits[status.conflicts > 0] href="/inbox#conflicts" {
+                b { (number(status.conflicts)) }
+                @if status.conflicts == 1 { "conflict" } @else { "conflicts" }
+            }
+        }
+    }
+}
+
+fn providers(engine: &Engine, status: &Status) -> Markup {
+    html! {
+        table.stacks {
+            thead { tr { th { "Provider" } th { "Health" } th { "Last poll" } th { "Records" } th { "Backlog" } } }
+            tbody {
+                @for (name, each) in &status.providers {
+                    tr {
+                        td.lead { b { (name) } " " span.muted { (each.kind) } }
+                        td data-label="Health" {
+                            @match (each.healthy, each.last_poll) {
+                                (false, _) => (badge(Tone::Bad, "failing")),
+                                (true, None) => (badge(Tone::Plain, "not read yet")),
+                                (true, Some(_)) => (badge(Tone::Good, "healthy")),
+                            }
+                        }
+                        td data-label="Last poll" {
+                            @if let Some(at) = each.last_poll { (ago(at, status.now)) } @else { "never" }
+                        }
+                        td data-label="Records" { (number(each.records)) }
+                        td data-label="Backlog" { (backlog(each, engine.account(name).map(AsRef::as_ref))) }
+                    }
+                    @for (tone, trouble) in troubles(each) {
+                        tr.trouble { td colspan="5" { p class={ "notice " (tone) } { (theirs(&trouble)) } } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The time left is a floor: each change takes at least one request.
+fn backlog(provider: &ProviderStatus, account: Option<&Account>) -> Markup {
+    let pending = provider.changes.pending;
+    html! {
+        @if pending == 0 { span.muted { "none" } } @else {
+            (number(pending))
+            @match account.and_then(Account::rate) {
+                _ if !provider.healthy => span.muted { ", waiting for it to recover" },
+                Some(rate) => span.muted { ", at least " (text::span((pending - 1) / i64::from(rate) + 1)) " left" },
+                None => {},
+            }
+        }
+    }
+}
+
+fn troubles(provider: &ProviderStatus) -> Vec<(Tone, String)> {
+    let failing = provider.problem.iter().map(|why| (Tone::Bad, why.clone()));
+    let unknown = provider.unknown_items.iter();
+    let unknown =
+        unknown.map(|(item, why)| format!("It does not know the mapped id {item}: {why}"));
+    let skipped = (provider.skipped > 0).then(|| {
+        format!(
+            "{} skipped: {}",
+            text::count(provider.skipped, "row"),
+            provider.skipped_reasons.join("; ")
+        )
+    });
+    failing.chain(unknown.chain(skipped).map(|why| (Tone::Warn, why))).collect()
+}
+
+fn done(entry: &Entry, engine: &Engine, status: &Status) -> Markup {
+    let change = ChangeView::done(entry, engine);
+    html! {
+        li {
+            div {
+                a href={ "/customers/" (entry.customer_id) } { (theirs(&change.who())) }
+                " " (parts::action(change.action)) " " (theirs(&change.what)) " at " (change.provider)
+            }
+            span.muted { (ago(entry.at, status.now)) }
+        }
+    }
+}
