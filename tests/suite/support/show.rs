@@ -152,3 +152,20 @@ async fn no_command_hands_a_vendors_control_characters_to_the_terminal() {
         );
     }
 }
+
+#[tokio::test]
+async fn timed_access_says_when_it_ends_and_when_it_is_used_up() {
+    let shop = Shop::new(
+        &GOLD_TO_VIDEO.replace("video = 1", "video = { id = 3, expires_in = \"7-days\" }"),
+    )
+    .await;
+    shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    assert_answer(&shop, ANN, ("yes", "yes"), &["granted by custsync, until"]).await;
+
+    let a_week_on = r#"UPDATE holdings SET ledger = jsonb_set(ledger, '{timed,until}', '"2020-01-01T00:00:00Z"');
+                       UPDATE customers SET wake_at = now()"#;
+    sqlx::raw_sql(a_week_on).execute(&mut shop.connect().await).await.unwrap();
+    shop.sync().await.exits(0);
+    assert_answer(&shop, ANN, ("no", "yes"), &["timed access is used up"]).await;
+}

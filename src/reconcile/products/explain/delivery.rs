@@ -1,143 +1,16 @@
-//! Says why a customer has, or lacks, each product. It reads what planning left, and decides nothing.
+//! Why what a product delivers is there, or is not.
 
-use serde::Serialize;
-
-use super::entitlement::{self, Claim, describe};
-use super::{Entitlement, active_holdings, barred, candidates, explain_lapse, timed_so_far};
+use super::{Case, Delivered, Verdict, minute};
 use crate::model::{
-    ChangeId, ChangeState, ConflictKind, CreateMode, HoldingSource, ItemId, ItemSet, Product,
-    ProviderId, Standing, Time, Write, word_enum,
+    ChangeId, ChangeState, ConflictKind, CreateMode, ItemId, ProviderId, Standing, Write,
 };
-use crate::reconcile::memory::Earner;
-use crate::reconcile::{
-    Backer, Context, Deliverable, Digest, Holding, Origin, Plan, Record, Rival, Snapshot,
-};
-
-word_enum!(Verdict { Yes, Partly, No, Unknown });
-
-#[derive(Debug, Clone, Serialize)]
-pub struct ProductAccess {
-    pub product: String,
-    /// Whether what the product delivers is there.
-    pub access: Verdict,
-    pub earned: Verdict,
-    /// What earns it, or why nothing does.
-    pub reason: String,
-    pub deliveries: Vec<Delivered>,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Delivered {
-    pub provider: String,
-    pub item: ItemId,
-    pub access: Verdict,
-    pub reason: String,
-    /// The open change that would give or take it.
-    pub change: Option<ChangeId>,
-}
-
-/// A customer who has just been planned.
-#[derive(Clone, Copy)]
-pub struct Case<'a> {
-    pub snapshot: &'a Snapshot,
-    pub plan: &'a Plan,
-    pub rivals: &'a [Rival],
-    pub cx: Context<'a>,
-}
+use crate::reconcile::products::entitlement::{self, Claim};
+use crate::reconcile::products::{active_holdings, barred, timed_so_far};
+use crate::reconcile::{Deliverable, Holding, Origin, Record};
 
 impl Case<'_> {
-    pub fn products(self) -> Vec<ProductAccess> {
-        let Self { snapshot, cx, .. } = self;
-        let explain = |(name, product): (&String, &Product<ProviderId>)| {
-            let delivered =
-                cx.rules.deliverables.iter().filter_map(|each| self.delivered(name, each));
-            let deliveries: Vec<_> = delivered.collect();
-            let count = |verdict| deliveries.iter().filter(|each| each.access == verdict).count();
-            let access = match (count(Verdict::Yes), count(Verdict::Unknown)) {
-                (0, 0) => Verdict::No,
-                (0, _) => Verdict::Unknown,
-                (there, _) if there == deliveries.len() => Verdict::Yes,
-                _ => Verdict::Partly,
-            };
-            let (earned, reason) = match entitlement::entitlement(snapshot, product, cx) {
-                Entitlement::Earned(earners) => (Verdict::Yes, self.earned_by(&earners, product)),
-                Entitlement::Unknown => (Verdict::Unknown, self.doubt(product)),
-                Entitlement::Unearned => (Verdict::No, self.unearned(product)),
-            };
-            ProductAccess { product: name.clone(), access, earned, reason, deliveries }
-        };
-        cx.rules.products.iter().map(explain).collect()
-    }
-
-    fn earned_by(self, earners: &[(usize, Earner)], product: &Product<ProviderId>) -> String {
-        let held =
-            earners.iter().filter_map(|(_, by)| self.snapshot.holding(by.provider, &by.holding));
-        let told = held.map(|(record, holding)| {
-            let until = holding.until.map(|until| format!(" until {}", minute(until)));
-            let what = describe(record, holding, product, self.cx);
-            format!("{what} ({}{})", holding.state, until.unwrap_or_default())
-        });
-        format!("earned by {}", join(told, " and "))
-    }
-
-    fn doubt(self, product: &Product<ProviderId>) -> String {
-        let cx = self.cx;
-        let unclear = candidates(self.snapshot, product)
-            .filter(|(record, holding)| cx.standing(record, holding) == Standing::Unknown)
-            .map(|(record, holding)| {
-                let what = describe(record, holding, product, cx);
-                format!("{what} is in the state \"{}\", which counts neither way", holding.state)
-            });
-        let unread = product.from.iter().filter(|(provider, items)| {
-            !cx.situation.listed.get(provider).is_some_and(|listed| listed.covers(items))
-        });
-        let unread = unread.map(|(id, _)| format!("{} has not been read yet", cx.rules.name(*id)));
-        format!("cannot tell whether it is earned: {}", join(unclear.chain(unread), "; "))
-    }
-
-    fn unearned(self, product: &Product<ProviderId>) -> String {
-        let Self { snapshot, cx, .. } = self;
-        let ended = candidates(snapshot, product).map(|(record, holding)| {
-            let (provider, was) = (record.provider, Digest::of_holding(holding));
-            let earner = Some(Earner { provider, holding: holding.id.clone(), was });
-            explain_lapse(&Backer { earner, lapse: None }, product, snapshot, cx)
-        });
-        let mut reasons: Vec<_> = ended.collect();
-        reasons.dedup();
-        if reasons.is_empty() {
-            let needs = product.from.iter().map(|(provider, items)| match items {
-                ItemSet::Any => format!("anything at {}", cx.rules.name(*provider)),
-                ItemSet::Only(ids) => {
-                    format!("{} at {}", join(ids, " or "), cx.rules.name(*provider))
-                }
-            });
-            reasons.push(format!("it takes {}", join(needs, ", or ")));
-        }
-        for (record, holding) in snapshot.holdings() {
-            let Some(items) = product.from.get(&record.provider) else { continue };
-            if cx.standing(record, holding) == Standing::Active {
-                let why = match items.matches(&holding.items) {
-                    true => "was granted by custsync, so it earns nothing",
-                    false => "is not mapped to it",
-                };
-                reasons.push(format!("{} {why}", describe(record, holding, product, cx)));
-            }
-        }
-        for (id, rules) in cx.rules.providers.iter().filter(|(id, _)| product.from.contains_key(id))
-        {
-            let untracked = snapshot.live_at(*id).any(|record| record.holdings.is_empty());
-            if untracked && rules.capabilities.holdings == HoldingSource::Tracked {
-                let name = &rules.name;
-                reasons.push(format!(
-                    "no subscription of theirs at {name} is tracked (`custsync track`)"
-                ));
-            }
-        }
-        format!("not earned: {}", reasons.join("; "))
-    }
-
     /// `None` if the product does not deliver this.
-    fn delivered(self, name: &str, deliverable: &Deliverable) -> Option<Delivered> {
+    pub(super) fn delivered(self, name: &str, deliverable: &Deliverable) -> Option<Delivered> {
         let Self { snapshot, cx, .. } = self;
         let Deliverable { provider, item, products } = deliverable;
         products.iter().find(|(each, _)| each == name)?;
@@ -272,12 +145,4 @@ impl Case<'_> {
             "no record can be made for them there".to_owned()
         }
     }
-}
-
-fn minute(time: Time) -> impl std::fmt::Display {
-    time.format("%Y-%m-%d %H:%M UTC")
-}
-
-fn join(parts: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
-    parts.into_iter().map(|part| part.to_string()).collect::<Vec<_>>().join(separator)
 }
