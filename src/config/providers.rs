@@ -108,7 +108,8 @@ fn policy(table: &Table<'_>, settings: &Settings) -> Result<ProviderPolicy> {
 fn active_states(table: &Table<'_>, kind: Kind) -> Result<BTreeSet<String>> {
     let states = kind.capabilities().states;
     let Some(entry) = table.get("active_states") else {
-        let active = states.iter().filter(|(_, meaning)| *meaning == Meaning::Active);
+        let active =
+            states.iter().filter(|(_, meaning)| matches!(meaning, Meaning::Active | Meaning::Free));
         return Ok(active.map(|(state, _)| (*state).to_owned()).collect());
     };
     let known: Vec<_> = states.iter().map(|(state, _)| *state).collect();

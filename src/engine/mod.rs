@@ -63,6 +63,13 @@ pub enum Error {
     Interrupted,
 }
 
+impl Error {
+    /// The database answers and says no, as when its disk is full. Trying again will not help.
+    fn is_refusal(&self) -> bool {
+        matches!(self, Self::Database(error) if !store::may_pass(error))
+    }
+}
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// The engine's own pace. Only the simulation departs from the default.

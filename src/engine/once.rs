@@ -60,7 +60,10 @@ pub async fn sync(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<Sync
         let mut supervising = supervising;
         let status = tokio::select! {
             status = stop.run_until_cancelled(working) => status,
-            Err(error) = &mut supervising => std::panic::resume_unwind(error.into_panic()),
+            ended = &mut supervising => {
+                ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))?;
+                None
+            }
         };
         finished.cancel();
         if !supervising.is_finished() {

@@ -19,6 +19,14 @@ pub(super) struct Absent {
 
 pub(super) type Found = std::result::Result<Intake, Absent>;
 
+pub(super) struct HoldingRead {
+    pub found: Found,
+    /// When it is next billed, or ends.
+    pub turns_at: Option<Time>,
+    /// What could not be read of it.
+    pub flaw: Option<String>,
+}
+
 impl Reader<'_> {
     pub async fn profile(&self, id: &RecordId) -> Result<Found> {
         let (reading, at) = self.read(&Subject::Profile(id.clone())).await?;
@@ -48,23 +56,27 @@ impl Reader<'_> {
         Ok(Ok(intake))
     }
 
-    /// One holding, and when it is next billed or ends. `None` if the vendor never had it.
-    pub async fn holding(&self, id: &HoldingId) -> Result<Option<(Found, Option<Time>)>> {
+    /// `None` if the vendor never had it.
+    pub async fn holding(&self, id: &HoldingId) -> Result<Option<HoldingRead>> {
         let (reading, at) = self.read(&Subject::Holding(id.clone())).await?;
-        if let Some(reading) = reading {
-            let next = reading.holdings.first().and_then(|held| held.until.or(held.renews_at));
-            return Ok(Some((Ok(intake(reading, at)), next)));
+        if let Some(mut reading) = reading {
+            // One with no customer yet is a checkout, which may be paid at any moment.
+            let turns_at =
+                reading.holdings.first().map_or(Some(at), |held| held.until.or(held.renews_at));
+            let flaw = reading.unreadable.pop().map(|row| row.reason);
+            return Ok(Some(HoldingRead { found: Ok(intake(reading, at)), turns_at, flaw }));
         }
         // A wrong key says the same, so it is gone only if its record is still there.
         let known = async {
             let mut conn = self.engine.store.conn().await?;
             holdings::known(&mut conn, self.account.id, &[id.as_str()]).await
         };
-        match known.await.map_err(unavailable)?.pop() {
-            Some(known) if known.state.is_gone() => Ok(Some((Ok(Intake::default()), None))),
-            Some(known) => Ok(Some((self.record(&known.record_id).await?, None))),
-            None => Ok(None),
-        }
+        let found = match known.await.map_err(unavailable)?.pop() {
+            Some(known) if known.state.is_gone() => Ok(Intake::default()),
+            Some(known) => self.record(&known.record_id).await?,
+            None => return Ok(None),
+        };
+        Ok(Some(HoldingRead { found, turns_at: None, flaw: None }))
     }
 
     async fn read(&self, subject: &Subject) -> Result<(Option<Reading>, Time)> {

@@ -51,7 +51,8 @@ impl Daemon {
     /// Outlasts any outage. Once stopped, it finishes the writes in flight and returns.
     pub async fn run(self, stop: CancellationToken) {
         let (_open, may_write) = watch::channel(true);
-        Supervisor::new(self, Mode::Daemon, may_write, stop).run(None).await;
+        // Only `sync` ever gives up.
+        let _ = Supervisor::new(self, Mode::Daemon, may_write, stop).run(None).await;
     }
 }
 
@@ -87,13 +88,16 @@ impl Supervisor {
         within(patience, async { Ok(seat.await?) }).await
     }
 
-    pub async fn run(mut self, mut seat: Option<Seat>) {
+    pub async fn run(mut self, mut seat: Option<Seat>) -> Result<()> {
         let mut last_error = None;
         while !self.stop.is_cancelled() {
             self.daemon.pulse.beat();
             let started = Instant::now();
             let timing = self.daemon.engine.timing;
             let Err(error) = self.session(seat.take()).await else { break };
+            if self.gives_up_on(&error) {
+                return Err(error);
+            }
             let error = error.to_string();
             if last_error.as_ref() != Some(&error) || started.elapsed() > timing.patience * 2 {
                 warn!(error, "writing has stopped until the database answers again");
@@ -101,6 +105,11 @@ impl Supervisor {
             last_error = Some(error);
             self.stop.run_until_cancelled(tokio::time::sleep(timing.heartbeat)).await;
         }
+        Ok(())
+    }
+
+    fn gives_up_on(&self, error: &Error) -> bool {
+        self.mode == Mode::Once && error.is_refusal()
     }
 
     /// Lasts as long as one seat.
@@ -145,7 +154,7 @@ impl Supervisor {
                     }
                 }
                 Some(ended) = crew.tasks.join_next_with_id() => {
-                    if let Some(provider) = self.reap(crew, ended) {
+                    if let Some(provider) = self.reap(crew, ended)? {
                         within(timing.patience, async { Ok(seat.release(provider).await?) }).await?;
                     }
                 }
@@ -238,17 +247,20 @@ impl Supervisor {
         &self,
         crew: &mut Crew,
         ended: std::result::Result<(tokio::task::Id, Result<()>), tokio::task::JoinError>,
-    ) -> Option<ProviderId> {
+    ) -> Result<Option<ProviderId>> {
         let (task, result) =
             ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
-        let provider = *crew.held.iter().find(|(_, (id, _))| *id == task)?.0;
+        let Some((&provider, _)) = crew.held.iter().find(|(_, (id, _))| *id == task) else {
+            return Ok(None);
+        };
         crew.held.remove(&provider);
         let name = self.daemon.engine.rules.name(provider);
         match result {
             Ok(()) | Err(Error::Superseded) => self.tell(name, "let go of this provider"),
+            Err(error) if self.gives_up_on(&error) => return Err(error),
             Err(error) => warn!(provider = name, %error, "let go of this provider"),
         }
-        Some(provider)
+        Ok(Some(provider))
     }
 
     /// Gives the workers time to store the replies they await. What is cut short is recovered.
@@ -262,7 +274,7 @@ impl Supervisor {
             let ended =
                 tokio::time::timeout(engine.timing.heartbeat, crew.tasks.join_next_with_id());
             if let Ok(Some(ended)) = ended.await {
-                self.reap(&mut crew, ended);
+                let _ = self.reap(&mut crew, ended);
             }
         }
     }

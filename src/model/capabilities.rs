@@ -56,6 +56,8 @@ pub enum HoldingSource {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Meaning {
     Active,
+    /// Active, but on the free plan, so it does not stand in for a paid grant.
+    Free,
     Ended,
     /// Ended by a person's decision (blocked, refunded), so it is not simply granted again.
     Barred,

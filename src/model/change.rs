@@ -56,6 +56,15 @@ impl Write {
         }
     }
 
+    /// What a create or a grant delivers.
+    pub fn granted(&self) -> Option<&Target> {
+        match self {
+            Self::Create { with, .. } => with.as_ref(),
+            Self::Grant { target, .. } => Some(target),
+            Self::Update { .. } | Self::Revoke { .. } => None,
+        }
+    }
+
     /// Whether two writes for one customer and provider are the same change, whatever they carry.
     pub fn same_purpose(&self, other: &Self) -> bool {
         match (self, other) {

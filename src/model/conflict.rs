@@ -9,6 +9,8 @@ word_enum!(ConflictKind {
     Barred,
     /// A customer has earned access at a provider that needs an email, and has none.
     NoEmail,
+    /// Whether an earned holding is in force has been unknown for an hour.
+    Unclear,
 });
 
 impl ConflictKind {
@@ -22,6 +24,9 @@ impl ConflictKind {
                 "correct the email, join one person's records with `custsync link`, or confirm that they are two people with `custsync unlink`"
             }
             Self::Barred => "unblock it or issue another in the vendor's dashboard",
+            Self::Unclear => {
+                "see in the vendor's dashboard whether they have it, and give it there if not"
+            }
             Self::NoEmail => "add an email where the customer pays",
         }
     }

@@ -52,6 +52,11 @@ impl HoldingState {
         Self::new("(unknown)")
     }
 
+    /// The one read that can tell does not show it. That revokes nothing, and lets a grant be tried.
+    pub fn unlisted() -> Self {
+        Self::new("(unlisted)")
+    }
+
     pub fn is_gone(&self) -> bool {
         self.0 == Self::GONE
     }

@@ -63,6 +63,10 @@ pub struct Target {
 }
 
 impl Target {
+    pub fn is_free(&self) -> bool {
+        self.plan == Some(AccessPlan::Free)
+    }
+
     pub fn plain(item: ItemId) -> Self {
         Self { item, plan: None, send_email: false, is_rental: false, expires_in: None }
     }

@@ -107,7 +107,7 @@ impl Kind {
 }
 
 use Field::{Address, Company, Email, Name, Phone};
-use Meaning::{Active, Barred, Ended};
+use Meaning::{Active, Barred, Ended, Free};
 
 const VHX: Capabilities = Capabilities {
     fields: &[Name, Email],
@@ -119,7 +119,7 @@ const VHX: Capabilities = Capabilities {
     searchable: true,
     incremental: false,
     holdings: HoldingSource::PerItem,
-    states: &[("enabled", Active)],
+    states: &[("enabled", Active), ("free", Free)],
 };
 const INVOICED: Capabilities = Capabilities {
     fields: &Field::ALL,
@@ -215,7 +215,7 @@ const CSV: Capabilities = Capabilities {
     delivery: Delivery::ReadOnly,
     grant_options: false,
     deduplicates: false,
-    searchable: false,
+    searchable: true,
     incremental: false,
     holdings: HoldingSource::Listed,
     states: &[("listed", Active)],

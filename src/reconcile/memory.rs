@@ -73,6 +73,12 @@ pub struct Ledger {
     /// Being blocked or refunded is no bar: we asked for it, or it was replaced.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub excused: bool,
+    /// We granted it on a plan other than the free one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub paid_plan: bool,
+    /// Since when its state has been unknown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unknown_since: Option<Time>,
 }
 
 impl Default for Ledger {
@@ -82,6 +88,8 @@ impl Default for Ledger {
             backers: BTreeMap::new(),
             timed: Timed::default(),
             excused: false,
+            paid_plan: false,
+            unknown_since: None,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Turns what is wanted into edits of the changes that are already open.
 
 use super::{Context, Digest, OpenChange, Progress, Snapshot, Wanted};
-use crate::model::{ChangeState, Standing, Write, word_enum};
+use crate::model::{ChangeState, Standing, Target, Write, word_enum};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Edit {
@@ -119,15 +119,14 @@ fn refresh(open: &mut OpenChange, new: Wanted) {
 }
 
 fn took_effect(open: &OpenChange, snapshot: &Snapshot, cx: Context<'_>) -> bool {
-    let holds = |item| {
-        let mut holdings = snapshot.holdings_of(open.provider, item);
-        holdings.any(|(record, holding)| cx.standing(record, holding) == Standing::Active)
+    let holds = |target: &Target| {
+        snapshot.holdings_of(open.provider, &target.item).any(|(record, holding)| {
+            cx.standing(record, holding) == Standing::Active && cx.suffices(record, holding, target)
+        })
     };
     match &open.write {
         Write::Create { with: None, .. } => snapshot.live_at(open.provider).next().is_some(),
-        Write::Create { with: Some(target), .. } | Write::Grant { target, .. } => {
-            holds(&target.item)
-        }
+        Write::Create { with: Some(target), .. } | Write::Grant { target, .. } => holds(target),
         Write::Update { record: id, value } => {
             snapshot.live_at(open.provider).filter(|record| record.id == *id).any(|record| {
                 let sent = Digest::of(Some(value));

@@ -129,6 +129,14 @@ impl Context<'_> {
         }
     }
 
+    /// Whether an active holding of the target's item is as good as the target.
+    pub fn suffices(&self, record: &Record, holding: &Holding, target: &Target) -> bool {
+        // A vendor may report one plan for all of a customer's products, so our own grant stands.
+        target.is_free()
+            || holding.ledger.paid_plan
+            || self.meaning(record, holding) != Some(Meaning::Free)
+    }
+
     pub fn meaning(&self, record: &Record, holding: &Holding) -> Option<Meaning> {
         let states = self.rules.providers.get(&record.provider)?.capabilities.states;
         states.iter().find(|(word, _)| *word == holding.state.as_str()).map(|(_, meaning)| *meaning)

@@ -35,6 +35,21 @@ pub use slots::Slots;
 pub type Conn = sqlx::PgConnection;
 pub type Result<T> = std::result::Result<T, sqlx::Error>;
 
+/// Whether the server is away, starting or busy, rather than refusing what was asked.
+pub fn may_pass(error: &sqlx::Error) -> bool {
+    // Connections, deadlocks, shutdowns, too many clients, an idle transaction, and a failover.
+    const PASSING: [&str; 6] = ["08", "40", "57", "53300", "25P03", "25006"];
+    match error {
+        sqlx::Error::Database(refusal) => {
+            refusal.code().is_some_and(|code| PASSING.iter().any(|class| code.starts_with(class)))
+        }
+        other => matches!(
+            other,
+            sqlx::Error::Io(_) | sqlx::Error::Protocol(_) | sqlx::Error::PoolTimedOut
+        ),
+    }
+}
+
 /// The content hash by which an unchanged row is recognised without being read.
 pub fn hash(text: &str) -> i64 {
     xxhash_rust::xxh3::xxh3_64(text.as_bytes()).cast_signed()

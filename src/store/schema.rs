@@ -30,15 +30,7 @@ pub enum SchemaError {
 impl SchemaError {
     /// Whether waiting may help: the server is away or starting, rather than refusing us.
     pub fn may_pass(&self) -> bool {
-        match self {
-            Self::Unreachable(sqlx::Error::Database(refusal)) => {
-                refusal.code().is_some_and(|code| code.starts_with("57") || code.starts_with("53"))
-            }
-            Self::Unreachable(error) => {
-                matches!(error, sqlx::Error::Io(_) | sqlx::Error::Protocol(_))
-            }
-            _ => false,
-        }
+        matches!(self, Self::Unreachable(error) if super::may_pass(error))
     }
 }
 

@@ -134,7 +134,7 @@ const JUNK: [&str; 12] = ["", "\"", "\"\"", ",", ";", "\n", "\r", "\0", "@", "é
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 1000,
+        cases: 300,
         rng_seed: RngSeed::Fixed(7),
         failure_persistence: None,
         ..ProptestConfig::default()

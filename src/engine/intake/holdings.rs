@@ -60,11 +60,19 @@ pub(super) async fn store(
         holdings::delete(&mut turn.tx, provider, &dropped).await?;
         tracked::remove(&mut turn.tx, provider, &dropped).await?;
     }
+    let active =
+        turn.engine.rules.providers.get(&provider).map(|rules| &rules.policy.active_states);
+    let mut wanted = Vec::new();
+    for row in new.iter_mut().chain(&mut again).filter(|row| unknown.contains(&row.data.record)) {
+        if active.is_some_and(|states| states.contains(row.data.state.as_str())) {
+            // It never looks unchanged, so each poll that meets it asks for its record again.
+            row.hash = 0;
+            wanted.push(Cue { kind: CueKind::Profile, id: row.data.record.0.clone() });
+        }
+    }
     holdings::insert(&mut turn.tx, provider, &new).await?;
     holdings::update(&mut turn.tx, provider, &again).await?;
 
-    let wanted: Vec<_> =
-        unknown.iter().map(|id| Cue { kind: CueKind::Profile, id: id.0.clone() }).collect();
     if !wanted.is_empty() {
         // A few are someone who has just signed up; many are a listing that the vendor cut short.
         let fresh = wanted.len() <= 10;

@@ -15,8 +15,9 @@ use crate::store::providers::{self, ProviderRow};
 /// A poll that changes more customers than this is a bulk load, and the rest join the backlog.
 const FRESH_PER_POLL: usize = 100;
 const REASONS_KEPT: usize = 20;
-/// This many reads by id failing in a row is an outage, and ends the poll.
-const FAILURES_IN_A_ROW: usize = 3;
+/// This many reads by id failing in a row is an outage, and ends the poll. A few bad ids also
+/// fail in a row, since their retries end last.
+const FAILURES_IN_A_ROW: usize = 10;
 
 pub(super) struct Poll<'w> {
     pub worker: &'w Worker,

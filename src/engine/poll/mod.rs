@@ -97,6 +97,10 @@ async fn poll(worker: &Worker, row: &ProviderRow, covered: bool) -> Result<()> {
     let failure = match read(&mut poll, cursor, covered).await {
         Ok(()) => poll.failed_read.take(),
         Err(Failure::Vendor(error)) => Some(error),
+        // Shown as this provider's failure, where starting again would only hide it.
+        Err(Failure::Engine(error)) if error.is_refusal() => {
+            Some(provider::Error::Unavailable(format!("what was read cannot be stored: {error}")))
+        }
         Err(Failure::Engine(error)) => return Err(error),
     };
     match &failure {

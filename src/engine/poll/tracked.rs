@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use chrono::TimeDelta;
 use futures_util::{StreamExt, stream};
 
-use super::{Poll, Polled};
+use super::{Failure, Poll, Polled};
 use crate::engine::intake::Intake;
 use crate::engine::worker::Worker;
 use crate::model::Time;
+use crate::provider::Error;
 use crate::store::tracked;
 
 pub(super) async fn read(poll: &mut Poll<'_>) -> Polled<()> {
@@ -33,27 +34,46 @@ pub(super) async fn read(poll: &mut Poll<'_>) -> Polled<()> {
         });
         let mut reads = reads.buffer_unordered(account.slots());
         let (mut found, mut next_reads) = (Intake::default(), Vec::new());
-        while let Some((read, id)) = reads.next().await {
+        let mut outage = None;
+        while let (None, Some((read, id))) = (&outage, reads.next().await) {
             account.progress.rows.fetch_add(1, Relaxed);
             poll.rows += 1;
-            let mut turning_point = None;
-            match poll.tolerate(read)? {
-                Some(Some((Ok(intake), at))) => {
-                    found.merge(intake);
-                    turning_point = at;
+            let forget = format!("`custsync track {} --remove {id}` forgets it", account.name);
+            let read = read.map_err(|error| match error {
+                Error::Unavailable(why) => {
+                    Error::Unavailable(format!("{why}; if the id is wrong, {forget}"))
                 }
-                Some(None) => poll.skip(format!(
-                    "the tracked subscription {id} does not exist; `custsync track {} --remove {id}` forgets it",
-                    account.name
-                )),
-                // Its record is gone too, which the listing deals with.
-                Some(Some((Err(_), _))) | None => {}
+                other => other,
+            });
+            let mut turns_at = None;
+            match poll.tolerate(read) {
+                Ok(Some(Some(read))) => {
+                    // If its record is gone too, the listing deals with that.
+                    found.merge(read.found.unwrap_or_default());
+                    read.flaw.into_iter().for_each(|flaw| poll.skip(flaw));
+                    turns_at = read.turns_at;
+                }
+                Ok(Some(None)) => {
+                    poll.skip(format!("the tracked subscription {id} does not exist; {forget}"))
+                }
+                Ok(None) => {}
+                Err(failure) => outage = Some(failure),
             }
-            next_reads.push((id, next_read(store.now(), turning_point)));
+            // Those that failed go to the back too, so that they cannot keep the rest from being read.
+            next_reads.push((id, next_read(store.now(), turns_at)));
         }
         poll.store_changed(found).await?;
         let now = store.now().max(poll.from);
         tracked::mark_read(&mut *store.conn().await?, account.id, &next_reads, now).await?;
+        match outage {
+            // The listing stands, so grants go on. The poll fails, so revokes wait.
+            Some(Failure::Vendor(error)) => {
+                poll.failed_read = Some(error);
+                return Ok(());
+            }
+            Some(failure) => return Err(failure),
+            None => {}
+        }
     }
 }
 

@@ -9,12 +9,12 @@ use crate::engine::Account;
 use crate::engine::intake::Intake;
 use crate::engine::reads::{Reader, unavailable};
 use crate::engine::worker::Worker;
-use crate::model::{CustomerId, HoldingId, RecordId, Time, Write};
+use crate::model::{CustomerId, HoldingId, Presence, RecordId, Time, Write};
 use crate::provider::{CueKind, Error, Result, Search, Ticket, Urgency};
 use crate::reconcile::Record;
 use crate::store::changes::pushing::DueChange;
 use crate::store::cues::{self, DueCue};
-use crate::store::snapshots;
+use crate::store::{records, snapshots};
 
 #[derive(Debug, Clone)]
 pub(super) enum Job {
@@ -104,11 +104,22 @@ impl Call<'_> {
             CueKind::Profile => self.reader.profile(&RecordId(id)).await?,
             CueKind::Record => self.reader.record(&RecordId(id)).await?,
             CueKind::Holding => match self.reader.holding(&HoldingId(id)).await? {
-                Some((found, _)) => found,
+                Some(read) => read.found,
                 None => Ok(Intake::default()),
             },
         };
-        Ok(Learned { wants_listing: found.is_err(), intake: found.unwrap_or_default() })
+        // A listing can settle only the absence of a record that we take to exist.
+        let Worker { engine, account, .. } = &**self.worker;
+        let mut wants_listing = found.is_err();
+        if wants_listing && cue.kind != CueKind::Holding {
+            let known = async {
+                records::known(&mut *engine.store.conn().await?, account.id, &[&cue.remote_id])
+                    .await
+            };
+            let known = known.await.map_err(unavailable)?;
+            wants_listing = known.iter().any(|record| record.presence == Presence::Live);
+        }
+        Ok(Learned { wants_listing, intake: found.unwrap_or_default() })
     }
 
     /// Reads every record of the customer here, and looks for any that is new.

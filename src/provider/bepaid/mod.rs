@@ -16,7 +16,7 @@ use super::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
 use super::support::Support;
 use super::{
     BepaidSettings, Cue, Error, Listed, Provider, Reading, Rejection, Result, Scope, Search, Sink,
-    Subject, Ticket, Urgency, Webhook, Wiring,
+    Subject, Ticket, Unreadable, Urgency, Webhook, Wiring,
 };
 use crate::model::{HoldingId, RecordData, RecordId, Time, Write};
 use webhook::Verifier;
@@ -26,10 +26,10 @@ use wire::Subscription;
 static DIALECT: Dialect = Dialect {
     headers: &[("content-type", "application/json")],
     error_keys: &["message", "errors", "response"],
-    bare_errors: BareErrors::Never,
+    bare_errors: BareErrors::Undocumented,
     missing: &[404, 422],
     missing_is_ambiguous: true,
-    witness: &["plans"],
+    witnesses: &[&["plans"], &["customers"]],
     retry_header: None,
 };
 
@@ -97,7 +97,12 @@ impl Provider for BePaid {
             Subject::Profile(id) => Ok(self.customer(id, ask).await?.map(Reading::of_record)),
             Subject::Record { id, known, .. } => self.read_record(id, known, ask).await,
             Subject::Holding(id) => Ok(self.subscription(id, ask).await?.map(|subscription| {
-                Reading::of_holdings(subscription.holding.into_iter().collect())
+                let unreadable =
+                    subscription.flaw.map(|reason| Unreadable { reason }).into_iter().collect();
+                Reading {
+                    unreadable,
+                    ..Reading::of_holdings(subscription.holding.into_iter().collect())
+                }
             })),
         }
     }
@@ -120,7 +125,12 @@ impl Provider for BePaid {
     }
 
     async fn probe(&self) -> Result<()> {
-        self.plans(Ask::once(Urgency::Fresh)).await.map(drop)
+        let ask = Ask::once(Urgency::Fresh);
+        match self.plans(ask).await {
+            // An account without subscriptions may have no such route.
+            Err(failure) if failure.status == Some(404) => Ok(self.client.witness(ask).await?),
+            plans => Ok(plans.map(drop)?),
+        }
     }
 
     fn webhook(&self, delivery: &Webhook<'_>) -> std::result::Result<Vec<Cue>, Rejection> {

@@ -5,7 +5,7 @@ use super::BePaid;
 use super::wire::Subscription;
 use crate::model::{HoldingId, ItemId, RecordId};
 use crate::provider::common::day;
-use crate::provider::http::{Ask, Request};
+use crate::provider::http::{Ask, Failure, Request};
 use crate::provider::support::{CatalogueDetail, CatalogueItem, Price, Section, Support};
 use crate::provider::wire::{self, Flaw, Row, Scalar};
 use crate::provider::{Result, Urgency};
@@ -13,7 +13,7 @@ use crate::provider::{Result, Urgency};
 #[async_trait]
 impl Support for BePaid {
     async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
-        self.plans(Urgency::Fresh.into()).await.map(Some)
+        Ok(Some(self.plans(Urgency::Fresh.into()).await?))
     }
 
     async fn live(&self, _: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
@@ -39,7 +39,7 @@ impl Support for BePaid {
 }
 
 impl BePaid {
-    pub(super) async fn plans(&self, ask: Ask) -> Result<Vec<CatalogueItem>> {
+    pub(super) async fn plans(&self, ask: Ask) -> std::result::Result<Vec<CatalogueItem>, Failure> {
         let request = Request::get(&["plans"]);
         Ok(self.client.get(&request, ask, |reply| wire::rows::<Plan>(&reply.body)).await?.good)
     }

@@ -85,6 +85,8 @@ pub fn customer(reply: &Reply, id: Option<&RecordId>) -> Result<RecordData, Garb
 pub struct Subscription {
     /// `None` until it has a customer.
     pub holding: Option<HoldingData>,
+    /// Why its holding is in the unknown state, if that is for want of a readable date.
+    pub flaw: Option<String>,
     pub plan: ItemId,
     /// The vendor's own word.
     pub state: String,
@@ -114,20 +116,27 @@ impl<'a> Row<'a> for SubscriptionRow<'a> {
 
     fn translate(self, id: String) -> Result<Subscription, Flaw> {
         let (state, plan) = (self.state.id("state")?, ItemId(self.plan.id("plan")?));
-        let active_to = self.active_to.time("active_to")?;
+        // It still says whose it is, and that customer must not lose access meanwhile.
+        let active_to = self.active_to.time("active_to");
+        let flaw =
+            active_to.is_err().then(|| format!("subscription {id}: its active_to is not a time"));
+        let active_to = active_to.unwrap_or_default();
         let renew_at = self.renew_at.time("renew_at").unwrap_or_default();
         let is_unpaid = active_to.is_none() && BETWEEN_PAYMENTS.contains(&state.as_str());
         let holding = self.customer.optional_id("customer")?.map(|customer| HoldingData {
             id: HoldingId(id),
             record: RecordId(customer),
             items: vec![plan.clone()],
-            state: HoldingState::new(if is_unpaid { "pending" } else { &state }),
+            state: match flaw {
+                Some(_) => HoldingState::unknown(),
+                None => HoldingState::new(if is_unpaid { "pending" } else { &state }),
+            },
             // A cancelled subscription is paid through `active_to`, and without one never was.
             until: (state == "canceled").then(|| active_to.unwrap_or(Time::UNIX_EPOCH)),
             renews_at: active_to.or(renew_at),
         });
         let holding = holding.map(wire::checked_holding).transpose()?;
-        Ok(Subscription { holding, plan, state, active_to, renew_at })
+        Ok(Subscription { holding, flaw, plan, state, active_to, renew_at })
     }
 }
 

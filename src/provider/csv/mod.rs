@@ -139,7 +139,8 @@ impl Provider for Csv {
         let has_key = |person: &&Person| {
             person.record.profile.email_key().is_some_and(|key| keys.contains(&key))
         };
-        Ok(records(sheet.people().filter(has_key)))
+        let unreadable = keys.iter().filter_map(|key| sheet.bad_row_with(key)).cloned().collect();
+        Ok(Reading { unreadable, ..records(sheet.people().filter(has_key)) })
     }
 
     async fn write(&self, _write: &Write, _ticket: &Ticket) -> Result<Reading> {

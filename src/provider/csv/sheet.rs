@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::header::Header;
 use super::row::{BadRow, Row, RowReader};
-use crate::model::{HoldingData, HoldingId, HoldingState, RecordData, RecordId, text};
+use crate::model::{EmailKey, HoldingData, HoldingId, HoldingState, RecordData, RecordId, text};
 use crate::provider::{CsvColumn, CsvSettings, Error, Unreadable};
 
 pub struct Person {
@@ -38,6 +38,8 @@ pub struct Sheet {
     pub bad_rows: Vec<Unreadable>,
     people: BTreeMap<RecordId, Person>,
     doubts: HashMap<RecordId, usize>,
+    /// The emails, names and ids that bad rows mention.
+    clues: HashMap<String, usize>,
     /// A bad row that does not say whose it is, and so may be that of anyone who is missing.
     open_doubt: Option<usize>,
 }
@@ -68,11 +70,17 @@ impl Sheet {
         shared_ids.iter().for_each(|id| drop(sheet.people.remove(id)));
         sheet.people.values_mut().for_each(Person::merge_renewals);
         sheet.doubt_expiries(&clues);
+        sheet.clues = clues;
         Ok(sheet)
     }
 
     pub fn people(&self) -> impl Iterator<Item = &Person> {
         self.people.values()
+    }
+
+    /// A bad row that has this email, and so may give its owner something.
+    pub fn bad_row_with(&self, email: &EmailKey) -> Option<&Unreadable> {
+        self.clues.get(email.as_str()).map(|doubt| &self.bad_rows[*doubt])
     }
 
     /// The person, or `None` if they are surely gone. A `known` holding they lack is surely gone.

@@ -22,7 +22,7 @@ static DIALECT: Dialect = Dialect {
     bare_errors: BareErrors::Empty,
     missing: &[404],
     missing_is_ambiguous: false,
-    witness: &["v2", "customers"],
+    witnesses: &[&["v2", "customers"]],
     retry_header: None,
 };
 

@@ -109,14 +109,24 @@ impl Client {
     ) -> Result<Failure, Failure> {
         match failure.cause {
             Cause::Missing { certain: true } => Ok(failure),
-            Cause::Missing { certain: false } => {
-                let is_json = |reply: &Reply| {
-                    Ok(serde_json::from_str::<serde::de::IgnoredAny>(&reply.body).map(drop)?)
-                };
-                self.get(&Request::get(self.dialect.witness), ask, is_json).await.map(|()| failure)
-            }
+            Cause::Missing { certain: false } => self.witness(ask).await.map(|()| failure),
             _ => Err(failure),
         }
+    }
+
+    /// Succeeds if the vendor is there and takes our key.
+    pub async fn witness(&self, ask: Ask) -> Result<(), Failure> {
+        let is_json = |reply: &Reply| {
+            Ok(serde_json::from_str::<serde::de::IgnoredAny>(&reply.body).map(drop)?)
+        };
+        let mut seen = Ok(());
+        for path in self.dialect.witnesses {
+            seen = self.get(&Request::get(path), ask, is_json).await;
+            if !seen.as_ref().is_err_and(|failure| failure.status == Some(404)) {
+                break;
+            }
+        }
+        seen
     }
 
     /// Sends a write, once. One without a ticket is a person's own action.

@@ -12,10 +12,11 @@ pub struct Dialect {
     pub bare_errors: BareErrors,
     /// The statuses with which a read says that there is no such thing.
     pub missing: &'static [u16],
-    /// Whether those statuses might also mean a refused key, and so always need a `witness`.
+    /// Whether those statuses might also mean a refused key, and so always need a witness.
     pub missing_is_ambiguous: bool,
     /// The path of a read that must succeed for a doubtful "not found" to be believed.
-    pub witness: &'static [&'static str],
+    /// A later one is tried where the vendor lacks the one before.
+    pub witnesses: &'static [&'static [&'static str]],
     /// A header in which the vendor says whether another attempt can help.
     pub retry_header: Option<&'static str>,
 }
@@ -26,6 +27,8 @@ pub enum BareErrors {
     Never,
     PlainText,
     Empty,
+    /// Anything but a web page or a gateway's text, JSON of any shape included.
+    Undocumented,
 }
 
 pub enum Auth<'a> {

@@ -83,6 +83,9 @@ pub(super) fn judge(reply: &Reply, dialect: &Dialect, is_write: bool) -> (Cause,
     let is_text = !reply.is_markup() && !reply.body.trim_start().starts_with(['{', '[']);
     let is_own_bare = match dialect.bare_errors {
         BareErrors::Never => false,
+        BareErrors::Undocumented => {
+            reply.body.trim().is_empty() || !(reply.is_markup() || is_gateway_text(&reply.body))
+        }
         BareErrors::Empty => reply.body.trim().is_empty(),
         BareErrors::PlainText => {
             is_text && reply.content_type() == "text/plain" && !is_gateway_text(&reply.body)

@@ -1,5 +1,6 @@
 //! Invoiced. A holding is a subscription, whose items are its plan and then its add-ons.
 
+mod cursor;
 mod find;
 mod read;
 mod support;
@@ -27,7 +28,7 @@ static DIALECT: Dialect = Dialect {
     bare_errors: BareErrors::PlainText,
     missing: &[404],
     missing_is_ambiguous: false,
-    witness: &["plans"],
+    witnesses: &[&["plans"], &["customers"]],
     retry_header: None,
 };
 
@@ -47,7 +48,7 @@ impl Invoiced {
 #[async_trait]
 impl Provider for Invoiced {
     async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
-        self.poll(scope.cursor.as_deref().and_then(|cursor| cursor.parse().ok()), sink).await
+        self.poll(scope, sink).await
     }
 
     async fn read(&self, subject: &Subject, urgency: Urgency) -> Result<Option<Reading>> {

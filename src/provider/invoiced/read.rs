@@ -1,11 +1,12 @@
 use chrono::Utc;
 
 use super::Invoiced;
+use super::cursor::Newest;
 use super::wire::{self, PAGING};
-use crate::model::{HoldingData, HoldingId, RecordData, RecordId};
+use crate::model::{HoldingData, HoldingId, ItemSet, RecordData, RecordId};
 use crate::provider::common::OVERLAP;
 use crate::provider::http::{Ask, Pager, Request};
-use crate::provider::{Listed, Reading, Result, Sink, Urgency};
+use crate::provider::{Listed, Reading, Result, Scope, Sink, Urgency};
 
 /// The default list has only subscriptions with a renewal ahead. It comes first, so that one that
 /// ends during a poll is met in a later list.
@@ -15,29 +16,55 @@ pub(super) fn subscription_lists() -> [Request; 3] {
 }
 
 impl Invoiced {
-    /// The cursor is the time at which the last poll began, in Unix seconds.
-    pub(super) async fn poll(&self, cursor: Option<i64>, sink: &dyn Sink) -> Result<Listed> {
+    pub(super) async fn poll(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
         let (began, ask) = (Utc::now(), Urgency::Listing.into());
+        let cursor: Option<i64> = scope.cursor.as_deref().and_then(|cursor| cursor.parse().ok());
         let changed = |request: Request| match cursor {
             Some(cursor) => request.param("updated_after", cursor.saturating_sub(OVERLAP).max(0)),
             None => request,
         };
-        let mut customers = self.customers(changed(Request::get(&["customers"])), ask);
-        customers.pour(sink, Reading::of_records).await?;
+        let newest = Newest::default();
+        let everyone = changed(Request::get(&["customers"]));
+        let mut customers = self.client.pages(&PAGING, everyone, ask, wire::stamped_customers);
+        customers.pour(sink, |rows| Reading::of_records(newest.note(rows))).await?;
         let mut may_have_skipped = customers.shrank();
-        for list in subscription_lists() {
-            let mut subscriptions =
-                self.client.pages(&PAGING, changed(list), ask, wire::subscriptions);
-            subscriptions.pour(sink, Reading::of_holdings).await?;
+        let is_mapped = scope.items != ItemSet::default();
+        for list in subscription_lists().into_iter().filter(|_| is_mapped) {
+            let mut subscriptions = self
+                .client
+                .pages(&PAGING, changed(list), ask, wire::stamped_subscriptions)
+                .or_missing();
+            subscriptions.pour(sink, |rows| Reading::of_holdings(newest.note(rows))).await?;
+            if subscriptions.missing().is_some() {
+                self.list_each_customers_subscriptions(sink, ask).await?;
+                return Ok(Listed { full: cursor.is_none(), ..Listed::default() });
+            }
             may_have_skipped |= subscriptions.shrank();
         }
         // A change that a shifting page hid stays within reach of the next poll.
-        let next = cursor.filter(|_| may_have_skipped).unwrap_or(self.client.vendor_seconds(began));
+        let next = cursor.filter(|_| may_have_skipped);
+        let next = next.unwrap_or_else(|| newest.cursor(self.client.vendor_seconds(began)));
         Ok(Listed {
             full: cursor.is_none(),
             cursor: Some(next.to_string()),
             unknown_items: Vec::new(),
         })
+    }
+
+    /// For an edition that has no list of all subscriptions.
+    async fn list_each_customers_subscriptions(&self, sink: &dyn Sink, ask: Ask) -> Result<()> {
+        let mut customers = self.customers(Request::get(&["customers"]), ask);
+        while let Some(page) = customers.next().await? {
+            for customer in page.good {
+                self.own_subscriptions(&customer.id, ask).pour(sink, Reading::of_holdings).await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn own_subscriptions(&self, id: &RecordId, ask: Ask) -> Pager<'_, HoldingData> {
+        let request = Request::get(&["customers", id.as_str(), "subscriptions"]);
+        self.client.pages(&PAGING, request, ask, wire::subscriptions)
     }
 
     pub(super) async fn read_record(
@@ -62,10 +89,15 @@ impl Invoiced {
         let mut holdings = Vec::<HoldingData>::new();
         for list in subscription_lists() {
             let request = list.param("filter[customer]", id);
-            let mut pages = self.client.pages(&PAGING, request, ask, wire::subscriptions);
+            let mut pages =
+                self.client.pages(&PAGING, request, ask, wire::subscriptions).or_missing();
             for holding in pages.select(|holding| holding.record == *id).await? {
                 holdings.retain(|earlier| earlier.id != holding.id);
                 holdings.push(holding);
+            }
+            if pages.missing().is_some() {
+                holdings = self.own_subscriptions(id, ask).select(|_| true).await?;
+                break;
             }
         }
         // Paused and last-cycle subscriptions may be in no list, and a merge moves them away.

@@ -9,6 +9,9 @@ use crate::provider::http::{Envelope, More, Paging, Reply};
 use crate::provider::wire::{self, Flaw, Garbled, Row, Rows, Scalar};
 use crate::provider::{Cue, CueKind};
 
+/// A row with its `updated_at`, in Unix seconds. The old edition has none.
+pub type Stamped<T> = (T, Option<u64>);
+
 pub static PAGING: Paging = Paging {
     size: 100,
     place: |request, size, position| {
@@ -54,18 +57,19 @@ struct Customer<'a> {
     postal_code: Scalar<'a>,
     country: Scalar<'a>,
     created_at: Scalar<'a>,
+    updated_at: Scalar<'a>,
     metadata: Scalar<'a>,
 }
 
 impl<'a> Row<'a> for Customer<'a> {
-    type Out = RecordData;
+    type Out = Stamped<RecordData>;
     const NOUN: &'static str = "customer";
 
     fn id(&self) -> Scalar<'a> {
         self.id
     }
 
-    fn translate(self, id: String) -> Result<RecordData, Flaw> {
+    fn translate(self, id: String) -> Result<Self::Out, Flaw> {
         let email = self.email.text("email")?;
         // A name is required, so a customer without one is created under their email.
         let name = self.name.text("name")?.filter(|name| Some(name) != email.as_ref());
@@ -91,15 +95,20 @@ impl<'a> Row<'a> for Customer<'a> {
             created_at: self.created_at.time("created_at").unwrap_or_default(),
             marker: wire::marker(self.metadata),
         })
+        .map(|record| (record, self.updated_at.count()))
     }
 }
 
 pub fn customers(json: &str) -> Result<Rows<RecordData>, Garbled> {
+    Ok(stamped_customers(json)?.map(|(record, _)| record))
+}
+
+pub fn stamped_customers(json: &str) -> Result<Rows<Stamped<RecordData>>, Garbled> {
     wire::rows::<Customer>(json)
 }
 
 pub fn customer(reply: &Reply, id: Option<&RecordId>) -> Result<RecordData, Garbled> {
-    wire::one::<Customer>(&reply.body, id.map(RecordId::as_str))
+    Ok(wire::one::<Customer>(&reply.body, id.map(RecordId::as_str))?.0)
 }
 
 #[derive(Default, Deserialize)]
@@ -111,6 +120,7 @@ struct Subscription<'a> {
     plan: Scalar<'a>,
     status: Scalar<'a>,
     paused: Scalar<'a>,
+    updated_at: Scalar<'a>,
     addons: Scalar<'a>,
 }
 
@@ -123,14 +133,14 @@ struct Addon<'a> {
 }
 
 impl<'a> Row<'a> for Subscription<'a> {
-    type Out = HoldingData;
+    type Out = Stamped<HoldingData>;
     const NOUN: &'static str = "subscription";
 
     fn id(&self) -> Scalar<'a> {
         self.id
     }
 
-    fn translate(self, id: String) -> Result<HoldingData, Flaw> {
+    fn translate(self, id: String) -> Result<Self::Out, Flaw> {
         let mut items = vec![ItemId(self.plan.id("plan")?)];
         for addon in self.addons.objects::<Addon>("add-ons")?.into_iter().flatten() {
             let item =
@@ -148,15 +158,20 @@ impl<'a> Row<'a> for Subscription<'a> {
             until: None,
             renews_at: None,
         })
+        .map(|holding| (holding, self.updated_at.count()))
     }
 }
 
 pub fn subscriptions(json: &str) -> Result<Rows<HoldingData>, Garbled> {
+    Ok(stamped_subscriptions(json)?.map(|(holding, _)| holding))
+}
+
+pub fn stamped_subscriptions(json: &str) -> Result<Rows<Stamped<HoldingData>>, Garbled> {
     wire::rows::<Subscription>(json)
 }
 
 pub fn subscription(reply: &Reply, id: &HoldingId) -> Result<HoldingData, Garbled> {
-    wire::one::<Subscription>(&reply.body, Some(id.as_str()))
+    Ok(wire::one::<Subscription>(&reply.body, Some(id.as_str()))?.0)
 }
 
 pub fn cues(body: &str) -> Vec<Cue> {

@@ -9,7 +9,7 @@ use super::Stripe;
 use super::wire::{self, Event, PAGING};
 use crate::model::{HoldingData, HoldingId, HoldingState, RecordData, RecordId};
 use crate::provider::common::{OVERLAP, READS_IN_FLIGHT};
-use crate::provider::http::{Ask, Pager, Request};
+use crate::provider::http::{Ask, Failure, Pager, Request};
 use crate::provider::{Reading, Result, Search, Sink, Urgency};
 
 /// How far back events are trusted to reach, in seconds. Stripe keeps them for 30 days.
@@ -35,7 +35,13 @@ impl Stripe {
         let mut events =
             self.events(Request::get(&["v1", "events"]), cursor, Urgency::Listing.into());
         let mut changed = Changed::default();
-        while let Some(rows) = events.next().await? {
+        loop {
+            let rows = match events.next().await {
+                Ok(Some(rows)) => rows,
+                Ok(None) => break,
+                Err(failure) if is_out_of_reach(&failure) => return Ok(None),
+                Err(failure) => return Err(failure.into()),
+            };
             for event in rows.good {
                 match event {
                     Event::Customer(id, _) => drop(changed.customers.insert(id)),
@@ -77,7 +83,11 @@ impl Stripe {
         for kind in ["customer.created", "customer.updated"] {
             let mut events =
                 self.events(Request::get(&["v1", "events"]).param("type", kind), since, ask);
-            while let Some(rows) = events.next().await? {
+            while let Some(rows) = match events.next().await {
+                // The search by email has been made. Without an email, nothing else can tell.
+                Err(failure) if is_out_of_reach(&failure) && !search.emails.is_empty() => None,
+                page => page?,
+            } {
                 candidates.extend(rows.good.into_iter().filter_map(|event| match event {
                     Event::Customer(id, Some(copy)) if search.matches(&copy) => Some(id),
                     _ => None,
@@ -99,6 +109,11 @@ impl Stripe {
             wire::events,
         )
     }
+}
+
+/// A restricted key may not read events. If the key is bad altogether, the next call says so.
+fn is_out_of_reach(failure: &Failure) -> bool {
+    matches!(failure.status, Some(403 | 404))
 }
 
 /// Makes the reads, a few at a time, and sends what they find to the sink as pages.

@@ -26,7 +26,7 @@ static DIALECT: Dialect = Dialect {
     bare_errors: BareErrors::Never,
     missing: &[404],
     missing_is_ambiguous: false,
-    witness: &["v1", "customers"],
+    witnesses: &[&["v1", "customers"]],
     retry_header: Some("stripe-should-retry"),
 };
 

@@ -23,7 +23,7 @@ static DIALECT: Dialect = Dialect {
     bare_errors: BareErrors::PlainText,
     missing: &[404],
     missing_is_ambiguous: false,
-    witness: &["products"],
+    witnesses: &[&["products"]],
     retry_header: None,
 };
 

@@ -2,17 +2,28 @@ use std::collections::BTreeSet;
 
 use super::Vhx;
 use super::wire::{self, CUSTOMERS, Customer};
-use crate::model::{HoldingId, HoldingState, ItemId, ItemSet, RecordId};
+use crate::model::{HoldingId, HoldingState, ItemId, ItemSet, RecordId, Target};
 use crate::provider::http::{Ask, Pager, Request};
 use crate::provider::{Error, Listed, Reading, Result, Search, Sink, Urgency};
 
 /// Whether a customer has a product.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Access {
-    Held,
+    Held {
+        is_free: bool,
+    },
     Absent,
+    /// The holder list lacks them, and the customer read says nothing of products.
+    Unlisted,
     /// The reads disagree, or VHX does not know the product.
     Unknown,
+}
+
+impl Access {
+    /// Whether they have the product on the target's plan, or a better one.
+    pub fn covers(self, target: &Target) -> bool {
+        matches!(self, Self::Held { is_free } if !is_free || target.is_free())
+    }
 }
 
 impl Vhx {
@@ -30,8 +41,9 @@ impl Vhx {
         for product in products {
             let request = self.holders(&product).param("sort", "oldest");
             let mut holders = self.customers(request, ask).or_missing();
-            let holding =
-                |holder: &Customer| wire::holding(&holder.record.id, &product, wire::enabled());
+            let holding = |holder: &Customer| {
+                wire::holding(&holder.record.id, &product, wire::held(holder.is_free))
+            };
             let reading = |holders: Vec<Customer>| Reading {
                 holdings: holders.iter().map(holding).collect(),
                 ..records(holders)
@@ -74,10 +86,11 @@ impl Vhx {
         let mut holdings = Vec::new();
         for product in &products {
             let state = match self.access(&customer, product, ask).await? {
-                Access::Held => wire::enabled(),
+                Access::Held { is_free } => wire::held(is_free),
+                Access::Unlisted if known.contains(product) => HoldingState::unlisted(),
                 Access::Unknown if known.contains(product) => HoldingState::unknown(),
                 // A doubt about what was never seen would only stand in the way of a grant.
-                Access::Unknown | Access::Absent => continue,
+                Access::Unknown | Access::Unlisted | Access::Absent => continue,
             };
             holdings.push(wire::holding(id, product, state));
         }
@@ -104,7 +117,8 @@ impl Vhx {
         let id = &customer.record.id;
         let mut holders =
             self.customers(self.holders(product).param("email", email), ask).or_missing();
-        let is_listed = !holders.select(|holder| holder.record.id == *id).await?.is_empty();
+        let listed = holders.select(|holder| holder.record.id == *id).await?;
+        let is_listed = !listed.is_empty();
         if holders.missing().is_some() {
             return Ok(Access::Unknown);
         }
@@ -117,8 +131,9 @@ impl Vhx {
             scoped.await?.is_some() == is_listed
         };
         Ok(match (agree, is_listed) {
-            (true, true) => Access::Held,
+            (true, true) => Access::Held { is_free: listed.iter().all(|holder| holder.is_free) },
             (true, false) => Access::Absent,
+            (false, false) if customer.products.is_none() => Access::Unlisted,
             (false, _) => Access::Unknown,
         })
     }

@@ -69,6 +69,8 @@ pub struct Customer {
     pub record: RecordData,
     /// `None` is "not told". The array may be cut short, and may include lapsed products.
     pub products: Option<Vec<ItemId>>,
+    /// It may speak of the product asked about, or of the customer as a whole.
+    pub is_free: bool,
 }
 
 impl Customer {
@@ -85,6 +87,7 @@ struct CustomerRow<'a> {
     name: Scalar<'a>,
     email: Scalar<'a>,
     created_at: Scalar<'a>,
+    plan: Scalar<'a>,
     _embedded: Scalar<'a>,
 }
 
@@ -107,7 +110,8 @@ impl<'a> Row<'a> for CustomerRow<'a> {
             created_at: self.created_at.time("created_at").unwrap_or_default(),
             marker: None,
         })?;
-        Ok(Customer { record, products: embedded_products(self._embedded) })
+        let is_free = self.plan.json() == Some(r#""free""#);
+        Ok(Customer { record, products: embedded_products(self._embedded), is_free })
     }
 }
 
@@ -142,8 +146,8 @@ pub fn holding(record: &RecordId, product: &ItemId, state: HoldingState) -> Hold
     }
 }
 
-pub fn enabled() -> HoldingState {
-    HoldingState::new("enabled")
+pub fn held(is_free: bool) -> HoldingState {
+    HoldingState::new(if is_free { "free" } else { "enabled" })
 }
 
 pub fn parts(holding: &HoldingId) -> Option<(RecordId, ItemId)> {

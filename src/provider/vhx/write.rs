@@ -61,11 +61,15 @@ impl Vhx {
         // A known email returns the existing customer, who may not have been given the product.
         let is_recent = customer.record.created_at.is_some_and(|at| Utc::now() - at < JUST_MADE);
         let access = match status == 201 && customer.shows(product).unwrap_or(is_recent) {
-            true => Access::Held,
+            true => Access::Held { is_free: customer.is_free },
             false => self.access(&customer, product, ask).await.map_err(unconfirmed)?,
         };
-        let held = (access == Access::Held)
-            .then(|| wire::holding(&customer.record.id, product, wire::enabled()));
+        let held = match access {
+            Access::Held { is_free } => {
+                Some(wire::holding(&customer.record.id, product, wire::held(is_free)))
+            }
+            _ => None,
+        };
         Ok(Reading { holdings: held.into_iter().collect(), ..Reading::of_record(customer.record) })
     }
 
@@ -118,11 +122,13 @@ impl Vhx {
             .send(&request, Some(ticket), |reply| wire::customer_if_told(reply, id))
             .await
         {
-            Ok(Some(customer)) if customer.shows(product) == Some(true) => Access::Held,
+            Ok(Some(customer)) if customer.shows(product) == Some(true) => {
+                Access::Held { is_free: target.is_free() }
+            }
             Ok(told) => self.reread(id, told, product, ask).await.map_err(unconfirmed)?,
             Err(failure) if failure.is_rejection() => {
                 return Err(match self.reread(id, None, product, ask).await? {
-                    Access::Held => Error::Exists(failure.message),
+                    access if access.covers(target) => Error::Exists(failure.message),
                     _ => self.blame_product(failure, product, ask).await?,
                 });
             }
@@ -130,8 +136,8 @@ impl Vhx {
         };
         match access {
             // With the accepted write, one read in favour is a majority.
-            Access::Held | Access::Unknown => {
-                Ok(Reading::of_holding(wire::holding(id, product, wire::enabled())))
+            Access::Held { .. } | Access::Unknown | Access::Unlisted => {
+                Ok(Reading::of_holding(wire::holding(id, product, wire::held(target.is_free()))))
             }
             Access::Absent => Err(Error::Unclear(format!(
                 "{request}: VHX accepted it, but does not show the product"
@@ -159,7 +165,8 @@ impl Vhx {
         {
             Ok(Some(customer)) if customer.shows(product) == Some(false) => {}
             Ok(told) => {
-                if self.reread(id, told, product, ask).await.map_err(unconfirmed)? == Access::Held {
+                // Their own free registration may outlast the plan that we removed.
+                if self.reread(id, told, product, ask).await.map_err(unconfirmed)?.covers(target) {
                     return Err(Error::Refused(format!(
                         "{request}: VHX accepted it, but the customer still has the product, perhaps on another plan or billed by Vimeo"
                     )));

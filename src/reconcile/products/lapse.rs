@@ -86,7 +86,7 @@ fn start_period(ledger: &mut Ledger, claim: &Claim<'_>, now: Time) {
     let Some(period) = claim.target.expires_in else { return };
     for (_, earner) in claim.earners() {
         let is_new = ledger.timed.spent.insert((earner.provider, earner.holding.clone()));
-        if is_new && ledger.origin == Origin::Granted {
+        if is_new {
             ledger.timed.until = ledger.timed.until.max(Some(period.after(now)));
         }
     }

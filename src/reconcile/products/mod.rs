@@ -6,6 +6,7 @@ mod lapse;
 mod origins;
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 pub use entitlement::{Entitlement, candidates, entitlement};
 pub use lapse::explain_lapse;
@@ -14,8 +15,12 @@ use self::entitlement::Claim;
 use super::memory::Timed;
 use super::{Backer, Context, Deliverable, Holding, Plan, Record, Rival, Snapshot, Wanted};
 use crate::model::{
-    ConflictKind, Delivery, GuardClass, Hold, Meaning, ProviderId, Standing, Target, Write,
+    ConflictKind, Delivery, GuardClass, Hold, HoldingState, Meaning, ProviderId, Standing, Target,
+    Write,
 };
+
+/// How long reads may disagree about a paying customer's access before a person is told.
+const DOUBT_LASTS: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
 pub(super) struct Access {
@@ -63,7 +68,7 @@ pub(super) fn review(
         if !cx.knows_holders(deliverable.provider, &deliverable.item) {
             continue;
         }
-        let active = active_holdings(snapshot, deliverable, cx);
+        let active = active_holdings(snapshot, deliverable, &claims, cx);
         if active.is_empty() {
             access.missing.extend(missing(snapshot, deliverable, &claims, &timed, cx, plan));
         }
@@ -86,13 +91,24 @@ pub(super) fn review(
 /// Where a holding is in a snapshot: its record's index, and its own.
 type Place = (usize, usize);
 
-fn active_holdings(snapshot: &Snapshot, deliverable: &Deliverable, cx: Context<'_>) -> Vec<Place> {
+/// A free registration is not among them where the paid plan is earned, or is all that we deliver.
+fn active_holdings(
+    snapshot: &Snapshot,
+    deliverable: &Deliverable,
+    claims: &[Claim<'_>],
+    cx: Context<'_>,
+) -> Vec<Place> {
+    let counts = |record, holding| {
+        let suffices = |claim: &Claim<'_>| cx.suffices(record, holding, claim.target);
+        claims.iter().any(suffices) && claims.iter().filter(|claim| claim.is_earned()).all(suffices)
+    };
     let mut places = Vec::new();
     for (r, record) in snapshot.records.iter().enumerate() {
         for (h, holding) in record.holdings.iter().enumerate() {
             if record.provider == deliverable.provider
                 && holding.items.contains(&deliverable.item)
                 && cx.standing(record, holding) == Standing::Active
+                && counts(record, holding)
             {
                 places.push((r, h));
             }
@@ -119,10 +135,22 @@ fn missing(
     plan: &mut Plan,
 ) -> Option<Missing> {
     let earned = || claims.iter().filter(|claim| claim.is_earned());
-    // Where products differ, the vendor must not end access that one of them gives without limit.
-    let claim = earned().min_by_key(|claim| claim.target.expires_in.is_some())?;
-    let holdings = || snapshot.holdings_of(deliverable.provider, &deliverable.item);
-    if holdings().any(|(record, holding)| cx.standing(record, holding) == Standing::Unknown) {
+    // Where products differ, the most generous decides.
+    let claim =
+        earned().min_by_key(|claim| (claim.target.is_free(), claim.target.expires_in.is_some()))?;
+    if let Some((record, holding)) = in_doubt(snapshot, deliverable, cx) {
+        let overdue_at = holding.ledger.unknown_since.map(|since| since + DOUBT_LASTS);
+        plan.wake(overdue_at, cx.now());
+        if overdue_at.is_some_and(|at| at <= cx.now()) {
+            let detail = format!(
+                "{} is earned, but whether {} has product {} cannot be told: its state is {}",
+                claim.name,
+                cx.rules.label(record),
+                deliverable.item,
+                holding.state
+            );
+            plan.conflict(ConflictKind::Unclear, detail);
+        }
         return None;
     }
     if let Some((record, holding)) = barred(snapshot, deliverable, cx) {
@@ -142,6 +170,18 @@ fn missing(
         target: claim.target.clone(),
         reason: claim.reason(snapshot, cx),
         backers: earned().map(|claim| (claim.name.to_owned(), claim.fresh_backer(timed))).collect(),
+    })
+}
+
+/// A holding that may be in force, so that a grant may be one too many.
+fn in_doubt<'a>(
+    snapshot: &'a Snapshot,
+    deliverable: &'a Deliverable,
+    cx: Context<'_>,
+) -> Option<(&'a Record, &'a Holding)> {
+    snapshot.holdings_of(deliverable.provider, &deliverable.item).find(|(record, holding)| {
+        cx.standing(record, holding) == Standing::Unknown
+            && holding.state != HoldingState::unlisted()
     })
 }
 

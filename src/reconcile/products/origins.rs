@@ -1,6 +1,6 @@
 //! Marks the holdings that our own writes made, and forgets those that ended.
 
-use crate::model::{Meaning, Standing, Write};
+use crate::model::{Meaning, Standing, Target, Write};
 use crate::reconcile::{Context, Ledger, OpenChange, Origin, Progress, Snapshot};
 
 pub(super) fn settle(snapshot: &mut Snapshot, cx: Context<'_>) {
@@ -10,35 +10,42 @@ pub(super) fn settle(snapshot: &mut Snapshot, cx: Context<'_>) {
             continue;
         }
         for h in 0..snapshot.records[r].holdings.len() {
-            if let Some(ledger) = settled(snapshot, r, h, cx) {
-                snapshot.records[r].holdings[h].ledger = ledger;
-            }
+            snapshot.records[r].holdings[h].ledger = settled(snapshot, r, h, cx);
         }
     }
 }
 
-fn settled(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Option<Ledger> {
+fn settled(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Ledger {
     let record = &snapshot.records[r];
     let holding = &record.holdings[h];
     let mut changes = snapshot.changes.iter().filter(|change| change.provider == record.provider);
     let mut ledger = holding.ledger.clone();
-    match cx.standing(record, holding) {
-        Standing::Unknown => return None,
+    let standing = cx.standing(record, holding);
+    ledger.unknown_since =
+        (standing == Standing::Unknown).then(|| ledger.unknown_since.unwrap_or(cx.now()));
+    match standing {
+        Standing::Unknown => {}
         Standing::Active => {
             ledger.excused = false;
-            let ours = changes.find(|change| {
-                change.progress != Progress::Queued
-                    && !matches!(change.write, Write::Revoke { .. })
-                    && change.write.item().is_some_and(|item| holding.items.contains(item))
-            });
-            if let (Some(change), Origin::Foreign) = (ours, ledger.origin) {
-                granted(&mut ledger, change, snapshot, cx);
+            let ours =
+                changes.filter(|change| change.progress != Progress::Queued).find_map(|change| {
+                    let target = change.write.granted()?;
+                    let is_it = holding.items.contains(&target.item)
+                        && cx.suffices(record, holding, target);
+                    is_it.then_some((change, target))
+                });
+            if let Some((change, target)) = ours {
+                ledger.paid_plan |= !target.is_free();
+                if ledger.origin == Origin::Foreign {
+                    granted(&mut ledger, (change, target), snapshot, cx);
+                }
             }
         }
         Standing::Ended => {
             // A vendor may reuse the id when someone gives the product again.
             ledger.origin = Origin::Foreign;
             ledger.backers.clear();
+            ledger.paid_plan = false;
             if cx.meaning(record, holding) == Some(Meaning::Barred) {
                 let asked = changes.any(|change| {
                     matches!(&change.write, Write::Revoke { holding: id, .. } if *id == holding.id)
@@ -51,16 +58,17 @@ fn settled(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Option<L
             }
         }
     }
-    Some(ledger)
+    ledger
 }
 
-fn granted(ledger: &mut Ledger, change: &OpenChange, snapshot: &Snapshot, cx: Context<'_>) {
+fn granted(
+    ledger: &mut Ledger,
+    (change, target): (&OpenChange, &Target),
+    snapshot: &Snapshot,
+    cx: Context<'_>,
+) {
     ledger.origin = Origin::Granted;
     ledger.backers = change.basis.backers.clone();
-    let (Write::Grant { target, .. } | Write::Create { with: Some(target), .. }) = &change.write
-    else {
-        return;
-    };
     // Started here, since the earning holding may have ended while the write was in flight.
     let Some(period) = target.expires_in else { return };
     for earner in change.basis.backers.values().filter_map(|backer| backer.earner.as_ref()) {

@@ -1,5 +1,6 @@
 //! Each test builds one customer's world, alters it, and reads the changes that follow.
 
+mod config_edits;
 mod fields;
 mod guard;
 mod linking;

@@ -3,10 +3,10 @@ use crate::model::*;
 
 const CREATE: &str = "video create customer with product 1";
 const GRANT: &str = "video grant product 1";
-const REVOKE: &str = "video revoke product 1";
-const HELD_REVOKE: &str = "held video revoke product 1";
+pub const REVOKE: &str = "video revoke product 1";
+pub const HELD_REVOKE: &str = "held video revoke product 1";
 
-fn delivered() -> World {
+pub fn delivered() -> World {
     let mut world = World::subscribed(VIDEO, "1");
     assert_eq!(world.sync(), [CREATE]);
     world
@@ -203,62 +203,6 @@ fn access_that_was_there_already_is_not_timed_out() {
 }
 
 #[test]
-fn every_kind_of_config_edit_holds_its_revokes() {
-    let edits: [(&str, fn(&mut World)); 5] = [
-        ("another plan", |world| world.premium().from = product(&[(BILLING, "silver")], &[]).from),
-        ("fewer states", |world| world.policies.get_mut(&BILLING).unwrap().active_states.clear()),
-        ("a shorter grace", |world| {
-            world.premium().grace = DAY;
-            world.cancel();
-            world.sync();
-            world.premium().grace = DAY * 0;
-        }),
-        ("a stricter mode", |world| {
-            world.premium().revoke = RevokeMode::Never;
-            world.cancel();
-            world.sync();
-            world.premium().revoke = RevokeMode::Lapsed;
-        }),
-        ("gifts too", |world| {
-            world.cancel();
-            world.sync();
-            world.hold(VIDEO, "1");
-            world.sync();
-            world.premium().revoke = RevokeMode::All;
-            world.situation.after_edit = true;
-        }),
-    ];
-    for (what, edit) in edits {
-        let mut world = delivered();
-        edit(&mut world);
-        assert_eq!(world.plan(), [HELD_REVOKE], "{what}");
-        world.situation.after_edit = false;
-        world.wait(DAY * 9);
-        assert_eq!(world.plan(), [HELD_REVOKE], "time released {what}");
-    }
-}
-
-#[test]
-fn a_cancellation_beside_an_unrelated_edit_is_not_held() {
-    let mut world = delivered();
-    world.situation.after_edit = true;
-    world.cancel();
-    assert_eq!(world.sync(), [REVOKE]);
-}
-
-#[test]
-fn a_deleted_product_is_no_longer_managed_and_a_renamed_one_is() {
-    let mut world = delivered();
-    let premium = world.products.remove("premium").unwrap();
-    world.cancel();
-    assert_eq!(world.clone().plan(), NOTHING);
-    world
-        .products
-        .insert("new".into(), Product { renamed_from: Some("premium".into()), ..premium });
-    assert_eq!(world.sync(), [REVOKE]);
-}
-
-#[test]
 fn what_follows_from_a_mass_disappearance_is_held_until_the_data_returns() {
     for (provider, held) in [(BILLING, HELD_REVOKE.to_owned()), (VIDEO, format!("held {CREATE}"))] {
         let mut world = delivered();
@@ -290,4 +234,26 @@ fn an_id_that_the_vendor_does_not_know_keeps_nobody_from_their_other_products() 
     world.premium().to.push((VIDEO, Target::plain(ItemId::new("2"))));
     world.situation.unknown_items.insert((VIDEO, ItemId::new("1")));
     assert_eq!(world.plan(), ["video create customer with product 2"]);
+}
+
+#[test]
+fn a_pass_bought_while_other_access_runs_gets_the_rest_of_its_period() {
+    let mut world = World::subscribed(VIDEO, "1");
+    world.premium().to[0].1.expires_in = "7-days".parse().ok();
+    world.hold(VIDEO, "1");
+    world.sync();
+    world.wait(DAY);
+    world.holding(VIDEO, "1").state = HoldingState::gone();
+    assert_eq!(world.sync(), [GRANT]);
+    world.wait(DAY * 6);
+    assert_eq!(world.sync(), [REVOKE]);
+}
+
+#[test]
+fn a_lasting_doubt_about_earned_access_is_reported() {
+    let mut world = delivered();
+    world.holding(VIDEO, "1").state = HoldingState::unknown();
+    assert_eq!((world.sync().len(), world.conflicts.len()), (0, 0));
+    world.situation.now = world.wake_at.unwrap();
+    assert_eq!((world.sync().len(), world.conflicts), (0, vec![ConflictKind::Unclear]));
 }

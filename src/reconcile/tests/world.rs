@@ -56,7 +56,7 @@ impl World {
         let policy = |kind: Kind| ProviderPolicy {
             create: CreateMode::Entitled,
             active_states: (kind.capabilities().states.iter())
-                .filter(|(_, meaning)| *meaning == Meaning::Active)
+                .filter(|(_, meaning)| matches!(meaning, Meaning::Active | Meaning::Free))
                 .map(|(state, _)| (*state).to_owned())
                 .collect(),
             default_product: None,

@@ -65,13 +65,13 @@ async fn a_subscription_that_no_list_shows_is_read_by_id() {
 }
 
 #[tokio::test]
-async fn rows_stamped_at_and_just_before_the_cursor_are_read() {
+async fn rows_stamped_at_and_just_before_the_newest_are_read_and_older_ones_are_not() {
     let rig = Rig::under(Quirks::awkward()).await;
     let ids = rig.sandbox.seed(0..3, None);
+    let newest = rig.sandbox.customer(ids[2]).unwrap().updated_at + 1000;
+    rig.sandbox.edit_customer(ids[0], |customer| customer.updated_at = newest);
     let first = rig.list().await.unwrap();
-    let cursor: i64 = first.end.cursor.as_ref().unwrap().parse().unwrap();
-    rig.sandbox.edit_customer(ids[0], |customer| customer.updated_at = cursor);
-    rig.sandbox.edit_customer(ids[1], |customer| customer.updated_at = cursor - 1);
+    rig.sandbox.edit_customer(ids[1], |customer| customer.updated_at = newest - 1);
     let second = rig.poll_after(&first).await.unwrap();
     assert_eq!(Vec::from_iter(second.record_ids().into_iter().map(number)), ids[..2]);
 }

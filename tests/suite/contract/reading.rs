@@ -72,7 +72,9 @@ async fn a_poll_sees_a_sign_up_and_then_its_cancellation<V: Desk>(rig: Rig<V>) {
     let second = rig.poll_after(&first).await.unwrap();
     let incremental = rig.capabilities.incremental;
     assert_eq!(second.end.full, !incremental);
-    assert_eq!(second.record_ids().len(), if incremental { 1 } else { 4 });
+    // An incremental poll may read the last one's newest row again.
+    assert!(second.record_ids().contains(&ann));
+    assert_eq!(second.record_ids().len() < 4, incremental);
     if rig.capabilities.holdings != HoldingSource::Tracked {
         assert!(rig.is_active(second.holding(&id).unwrap()));
     }

@@ -69,18 +69,15 @@ async fn a_lapse_counts_only_where_the_reads_agree() {
 
 #[tokio::test]
 async fn a_hollow_holder_list_is_no_lapse() {
-    for quirks in [
-        Quirks::default(),
-        Quirks::awkward(),
-        Quirks { never_embeds_products: true, ..Quirks::default() },
+    for (quirks, state) in [
+        (Quirks::default(), HoldingState::unknown()),
+        (Quirks::awkward(), HoldingState::unknown()),
+        (Quirks { never_embeds_products: true, ..Quirks::default() }, HoldingState::unlisted()),
     ] {
         let rig = Rig::under(quirks).await;
         let ann = rig.create(ANN).await.unwrap().records.remove(0).id;
         rig.sandbox.inject(Rule::get("/customers", Fault::hollow(0)).exact());
-        assert_eq!(
-            rig.holding(&holding(&ann, 1)).await.unwrap().unwrap().state,
-            HoldingState::unknown()
-        );
+        assert_eq!(rig.holding(&holding(&ann, 1)).await.unwrap().unwrap().state, state);
     }
 }
 

@@ -91,3 +91,17 @@ async fn track_reads_an_export_and_reports_an_id_that_does_not_exist() {
     shop.run(&["track", "cards", "--remove", "sbs_0000000000000000"]).await.exits(0);
     shop.assert_quiet(0).await;
 }
+
+#[tokio::test]
+async fn a_database_that_refuses_rows_ends_sync_with_its_reason() {
+    for table in ["records", "changes", "history"] {
+        let shop = served(1).await;
+        shop.subscriber(ANN);
+        let refuse = format!("ALTER TABLE {table} ADD CONSTRAINT no_room CHECK (false) NOT VALID");
+        sqlx::raw_sql(sqlx::AssertSqlSafe(refuse))
+            .execute(&mut shop.connect().await)
+            .await
+            .unwrap();
+        shop.sync().await.exits(1).says("no_room");
+    }
+}

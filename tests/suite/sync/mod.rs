@@ -6,6 +6,7 @@ mod config_changes;
 mod fields;
 mod guard;
 mod linking;
+mod plain_vendors;
 mod products;
 mod read_faults;
 mod recipes;

@@ -173,3 +173,38 @@ async fn create_all_copies_everyone_everywhere_once_under_either_reading_of_each
         shop.assert_quiet(0).await;
     }
 }
+
+#[tokio::test]
+async fn a_free_registration_is_upgraded_and_outlasts_the_paid_plan() {
+    let shop = Shop::new(&format!("{GOLD_TO_VIDEO}revoke = \"all\"")).await;
+    let (_, subscription) = shop.subscriber(ANN);
+    for email in [ANN, BOB] {
+        shop.video.give_on_plan(shop.video.add_customer(email, "A Viewer"), 1, vhx::Plan::Free);
+    }
+    let plans = |email| -> Vec<_> {
+        let held = shop.video.find(email).remove(0).holdings.into_iter();
+        held.filter(|held| held.status == vhx::Status::Enabled).map(|held| held.plan).collect()
+    };
+    shop.sync().await.exits(0);
+    assert_eq!(plans(ANN), [vhx::Plan::Free, vhx::Plan::Standard]);
+    shop.billing.cancel(subscription);
+    shop.sync().await.exits(0);
+    shop.assert_quiet(0).await;
+    assert_eq!([plans(ANN), plans(BOB)], [[vhx::Plan::Free]; 2]);
+}
+
+#[tokio::test]
+async fn a_broken_guest_row_keeps_the_access_of_someone_who_has_just_stopped_paying() {
+    let rules = GOLD_TO_VIDEO.replace("] }", "], guests = \"*\" }");
+    let shop =
+        Shop::new(&format!("{rules}[providers.guests]\nkind = \"csv\"\npath = \"guests.csv\""))
+            .await;
+    let guests = shop.folder.path().join("guests.csv");
+    let list = format!("email,name\n{BOB},Bob\n");
+    std::fs::write(&guests, &list).unwrap();
+    let (_, subscription) = shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    shop.billing.cancel(subscription);
+    std::fs::write(&guests, format!("{list}{ANN},Lee, Ann\n")).unwrap();
+    shop.assert_quiet(1).await;
+}

@@ -1,11 +1,9 @@
 //! Why what a product delivers is there, or is not.
 
 use super::{Case, Delivered, Verdict, minute};
-use crate::model::{
-    ChangeId, ChangeState, ConflictKind, CreateMode, ItemId, ProviderId, Standing, Write,
-};
+use crate::model::{ChangeId, ChangeState, ConflictKind, CreateMode, ItemId, ProviderId, Write};
 use crate::reconcile::products::entitlement::{self, Claim};
-use crate::reconcile::products::{active_holdings, barred, timed_so_far};
+use crate::reconcile::products::{active_holdings, barred, in_doubt, timed_so_far};
 use crate::reconcile::{Deliverable, Holding, Origin, Record};
 
 impl Case<'_> {
@@ -17,10 +15,8 @@ impl Case<'_> {
         let claims =
             entitlement::claims(snapshot, deliverable, &timed_so_far(snapshot, deliverable), cx);
         let claim = claims.iter().find(|claim| claim.name == name)?;
-        let unclear = snapshot
-            .holdings_of(*provider, item)
-            .find(|(record, holding)| cx.standing(record, holding) == Standing::Unknown);
-        let active = active_holdings(snapshot, deliverable, cx).first().copied();
+        let unclear = in_doubt(snapshot, deliverable, cx);
+        let active = active_holdings(snapshot, deliverable, &claims, cx).first().copied();
 
         let (access, (reason, change)) =
             if !cx.knows_holders(*provider, item) {
