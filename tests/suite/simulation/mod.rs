@@ -11,13 +11,14 @@ mod oracle;
 mod run;
 mod service;
 mod setup;
+mod totals;
 mod vendors;
 
 use std::sync::Mutex;
 use std::time::Instant;
 
-use self::run::Totals;
 use self::service::Database;
+use self::totals::Totals;
 
 #[test]
 fn no_customer_is_harmed_by_random_edits_and_faults() {
@@ -51,7 +52,11 @@ fn simulate(seeds: Vec<u64>, at_once: usize) -> Totals {
             let next = || seeds.lock().unwrap().next();
             while let Some(seed) = next() {
                 let (counted, verdict) = run::seed(seed, &database).await;
-                totals.lock().unwrap().add(&counted);
+                let mut totals = totals.lock().unwrap();
+                totals.add(&counted);
+                if totals.seeds % 25 == 0 {
+                    println!("{} seeds after {}s", totals.seeds, started.elapsed().as_secs());
+                }
                 if let Err(why) = verdict {
                     eprintln!("seed {seed} failed: {why}\n  run it again: make soak SEEDS={seed}");
                     failures.lock().unwrap().push(seed);

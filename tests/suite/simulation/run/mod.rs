@@ -1,0 +1,157 @@
+//! One seed: a storm of edits and faults, and then a calm in which all must come right.
+
+mod calm;
+mod storm;
+
+use std::cell::Cell;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
+
+use custsync::config::Config;
+use custsync::sandbox::{Fault, Rule};
+use fastrand::Rng;
+use tokio::time::sleep;
+use tracing::info;
+
+use super::diary::Diary;
+use super::edits::People;
+use super::faults::LATE_STORE;
+use super::oracle::{DUPLICATE, Oracle, Verdict};
+use super::service::{Database, Process, Service};
+use super::setup::Setup;
+use super::totals::Totals;
+use super::vendors::{Vendors, at};
+
+const TIMEOUT: Duration = Duration::from_millis(400);
+/// Only a hang reaches this many time-outs.
+const PATIENCE: u32 = 200;
+const RESTLESS: &str = "it never came to rest";
+
+/// A thread that stalls makes its vendors time out, or store later than is promised. A duplicate
+/// or a hang after such a stall proves nothing, so that seed is run again at a slower pace.
+pub async fn seed(seed: u64, database: &Database) -> (Totals, Verdict) {
+    let (mut timeout, mut slowed) = (TIMEOUT, 0);
+    loop {
+        let (diary, stall) = (Diary::default(), Cell::new(Duration::ZERO));
+        let _listening = diary.listen();
+        let mut run = Run::new(seed, database, timeout, &stall).await;
+        let verdict = tokio::select! {
+            verdict = run.weather() => verdict,
+            () = watch_for_stalls(&stall) => unreachable!(),
+            () = sleep(timeout * PATIENCE) => Err(RESTLESS.to_owned()),
+        };
+        let totals = Totals { slowed, ..run.end().await };
+        let stalled = stall.get() * 2 > timeout.mul_f32(2.0 - LATE_STORE);
+        let in_doubt = |why: &String| why.starts_with(DUPLICATE) || why == RESTLESS;
+        if !(stalled && slowed < 2 && verdict.as_ref().is_err_and(in_doubt)) {
+            let tell = |why| format!("{why}\n  its log: {}", diary.save(seed).display());
+            return (totals, verdict.map_err(tell));
+        }
+        eprintln!("seed {seed} stalled for {:?} and gave {verdict:?}; slowing down", stall.get());
+        (timeout, slowed) = (timeout * 3, slowed + 1);
+    }
+}
+
+async fn watch_for_stalls(longest: &Cell<Duration>) {
+    const TICK: Duration = Duration::from_millis(20);
+    loop {
+        let since = Instant::now();
+        sleep(TICK).await;
+        longest.set(longest.get().max(since.elapsed()));
+    }
+}
+
+struct Run<'a> {
+    rng: Rng,
+    setup: Setup,
+    oracle: Arc<Mutex<Oracle>>,
+    people: People,
+    service: Service<'a>,
+    processes: Vec<Process>,
+    stall: &'a Cell<Duration>,
+    totals: Totals,
+    _folder: tempfile::TempDir,
+}
+
+impl<'a> Run<'a> {
+    async fn new(
+        seed: u64,
+        database: &'a Database,
+        timeout: Duration,
+        stall: &'a Cell<Duration>,
+    ) -> Self {
+        database.empty().await;
+        let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
+        let setup = Setup::random(&mut rng, timeout);
+        let vendors = Vendors::start(&setup, folder.path(), &mut rng).await;
+        info!("{setup:?}");
+        for place in setup.places() {
+            at!(vendors, place, |sandbox| info!("{place}: {:?}", sandbox.quirks()), else ());
+        }
+        let path = folder.path().join("custsync.toml");
+        std::fs::write(&path, setup.toml(&vendors, &database.server.url())).unwrap();
+        let mut oracle = Oracle::new(setup.clone(), vendors);
+        let run = Self {
+            people: People::populate(rng.fork(), &mut oracle),
+            service: Service { database, config: Config::load(&path).unwrap(), timeout },
+            oracle: Arc::new(Mutex::new(oracle)),
+            processes: Vec::new(),
+            totals: Totals { seeds: 1, ..Totals::default() },
+            _folder: folder,
+            rng,
+            setup,
+            stall,
+        };
+        run.clear_faults();
+        run
+    }
+
+    fn oracle(&self) -> MutexGuard<'_, Oracle> {
+        self.oracle.lock().unwrap()
+    }
+
+    /// Leaves only the hook that shows each write to the oracle.
+    fn clear_faults(&self) {
+        for place in self.setup.places() {
+            let oracle = Arc::downgrade(&self.oracle);
+            let hook = Fault::run(move |write| {
+                oracle.upgrade().inspect(|oracle| oracle.lock().unwrap().judge(place, write));
+            });
+            at!(self.oracle().vendors, place, |sandbox| {
+                sandbox.clear_faults();
+                sandbox.set_latency(Duration::ZERO);
+                sandbox.inject(Rule::writes(hook));
+            }, else ());
+        }
+    }
+
+    async fn weather(&mut self) -> Verdict {
+        // Otherwise the storm meets the very first listings and backlog.
+        let is_settled = self.rng.u8(..5) < 3;
+        self.deliver_webhooks(&*self.service.open(0).await).await;
+        if is_settled {
+            self.settle().await?;
+        }
+        self.storm(is_settled).await?;
+        self.end_faults().await;
+        let engine = self.settle().await?;
+        let before = self.oracle().writes;
+        self.sync(&engine).await?;
+        match self.oracle().writes - before {
+            0 => {}
+            more => return Err(format!("a sync after a clean one made {more} more writes")),
+        }
+        self.oracle().check_requests(self.stall.get())
+    }
+
+    async fn end(mut self) -> Totals {
+        for process in std::mem::take(&mut self.processes) {
+            process.kill().await;
+        }
+        let oracle = self.oracle.lock().unwrap();
+        let fired = |place| at!(oracle.vendors, place, |sandbox| sandbox.faults_fired(), else 0);
+        // The oracle's hook counts as a rule that fired.
+        let faults = self.setup.places().into_iter().map(fired).sum::<usize>() - oracle.writes;
+        Totals { faults: faults + self.totals.faults, writes: oracle.writes, ..self.totals }
+    }
+}

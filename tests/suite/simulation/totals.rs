@@ -1,0 +1,32 @@
+//! What a run of seeds went through.
+
+use std::fmt;
+
+#[derive(Debug, Default)]
+pub struct Totals {
+    pub seeds: usize,
+    pub edits: usize,
+    pub faults: usize,
+    pub writes: usize,
+    pub restarts: usize,
+    pub slowed: usize,
+}
+
+impl Totals {
+    pub fn add(&mut self, other: &Self) {
+        self.seeds += other.seeds;
+        self.edits += other.edits;
+        self.faults += other.faults;
+        self.writes += other.writes;
+        self.restarts += other.restarts;
+        self.slowed += other.slowed;
+    }
+}
+
+impl fmt::Display for Totals {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { seeds, edits, faults, writes, restarts, slowed } = self;
+        write!(f, "{seeds} seeds, {edits} edits, {faults} faults fired, {writes} writes, ")?;
+        write!(f, "{restarts} restarts, {slowed} run again more slowly")
+    }
+}
