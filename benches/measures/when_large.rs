@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use custsync::sandbox::seeded_email;
+use custsync::sandbox::{seeded_email, seeded_name};
 
 use crate::report::{Report, Target, median, millis};
 use crate::rig::rows::Mark;
@@ -25,6 +25,16 @@ pub async fn measure(subscribers: &Subscribers<'_>, report: &mut Report) -> Resu
     let quick = Target::Under(100.0);
     let total = customers.to_string();
     report.judge("status", command(shop, &["status", "--json"], &total).await?, " ms", quick);
+    // The last customer, so that a search by name goes through everyone.
+    let (email, name) = (seeded_email(customers - 1), seeded_name(customers - 1));
+    for (what, args) in [
+        ("show", ["show", &email]),
+        ("find, by email", ["find", &email]),
+        ("find, by name", ["find", &name]),
+    ] {
+        report.note(what, format!("{:.0} ms", command(shop, &args, &email).await?));
+    }
+
     let daemon = shop.daemon().await?;
     let page = async |path: &str, expected: &str| {
         let answer = async || {
@@ -35,6 +45,11 @@ pub async fn measure(subscribers: &Subscribers<'_>, report: &mut Report) -> Resu
         timed(path, expected, answer).await
     };
     report.judge("/metrics", page("/metrics", &total).await?, " ms", quick);
+    for (what, text, shown) in [("email", &email, &name), ("name", &name, &email)] {
+        let text: String = form_urlencoded::byte_serialize(text.as_bytes()).collect();
+        let time = page(&format!("/customers?q={text}"), shown).await?;
+        report.note(format!("the console's search, by {what}"), format!("{time:.0} ms"));
+    }
     daemon.stop().await
 }
 
