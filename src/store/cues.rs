@@ -111,8 +111,10 @@ pub async fn delay(conn: &mut Conn, provider: ProviderId, cue: &DueCue, until: T
 
 /// The providers with a cue that has not been tried yet.
 pub async fn untried_at(conn: &mut Conn) -> Result<Vec<ProviderId>> {
+    // `EXISTS` would become a join that goes through every cue.
     sqlx::query_scalar(
-        "SELECT id FROM providers p WHERE EXISTS (SELECT FROM cues WHERE provider_id = p.id AND attempts = 0)",
+        "SELECT id FROM providers p
+         WHERE (SELECT true FROM cues WHERE provider_id = p.id AND attempts = 0 LIMIT 1)",
     )
     .fetch_all(conn)
     .await

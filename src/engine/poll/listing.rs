@@ -1,9 +1,11 @@
 //! Runs a listing, storing its pages while the next ones are fetched.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use tokio::sync::mpsc;
+use tokio::time::{Instant, timeout_at};
 
 use super::{Poll, Polled};
 use crate::engine::Result;
@@ -14,8 +16,9 @@ use crate::provider::{self, Listed, Reading, Scope, Sink};
 
 /// Pages fetched ahead of the database. It bounds the memory that a listing takes.
 const PAGES_AHEAD: usize = 16;
-/// Pages that are waiting are stored together, up to this many rows.
+/// Pages that come within `GATHER` of the first are stored with it, up to this many rows.
 const ROWS_PER_BATCH: usize = 2000;
+const GATHER: Duration = Duration::from_millis(10);
 
 struct Queue<'w> {
     worker: &'w Worker,
@@ -44,7 +47,7 @@ async fn store_pages(
 ) -> Result<()> {
     while let Some(first) = queued.recv().await {
         let mut intake = Intake::default();
-        let mut next = Some(first);
+        let (mut next, gathered) = (Some(first), Instant::now() + GATHER);
         while let Some((at, mut page)) = next {
             poll.rows += (page.records.len() + page.holdings.len()) as u64;
             page.unreadable.drain(..).for_each(|row| poll.skip(row.reason));
@@ -52,7 +55,10 @@ async fn store_pages(
                 poll.witness = page.records.first().map(|record| record.id.clone());
             }
             intake.add(page, at);
-            next = if intake.len() < ROWS_PER_BATCH { queued.try_recv().ok() } else { None };
+            next = match intake.len() < ROWS_PER_BATCH {
+                true => timeout_at(gathered, queued.recv()).await.ok().flatten(),
+                false => None,
+            };
         }
         poll.store_changed(intake).await?;
     }
