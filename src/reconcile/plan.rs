@@ -52,7 +52,7 @@ pub fn plan(snapshot: &mut Snapshot, rivals: &[Rival], cx: Context<'_>) -> Plan 
     plan.canonical = fields::canonical(snapshot, &access.earning_records, cx);
     creates::provide(snapshot, rivals, access.missing, cx, &mut plan);
     fields::updates(snapshot, rivals, cx, &mut plan);
-    fields::mismatched_emails(snapshot, &access.routes, cx, &mut plan);
+    fields::mismatched_emails(snapshot, rivals, &access.routes, cx, &mut plan);
     // Revokes go last, so that swapping one product for another leaves no gap.
     plan.wanted.extend(access.revokes);
     rivals::report(snapshot, rivals, cx, &mut plan);

@@ -12,8 +12,7 @@ pub fn updates(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mu
         };
         let source = &snapshot.records[source.record];
         let Some(value) = source.profile.get(field) else { continue };
-        let contested = |rival: &Rival| Some(&rival.email) == source.profile.email_key().as_ref();
-        if field == Field::Email && rivals.iter().any(contested) {
+        if field == Field::Email && is_contested(source, rivals) {
             continue;
         }
         for &provider in rule.to.iter().filter(|provider| cx.is_listed(**provider)) {
@@ -47,6 +46,11 @@ pub fn updates(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mu
     }
 }
 
+/// An email that another customer has too is copied nowhere, by us or by hand.
+fn is_contested(source: &Record, rivals: &[Rival]) -> bool {
+    rivals.iter().any(|rival| Some(&rival.email) == source.profile.email_key().as_ref())
+}
+
 fn differs(record: &Record, value: &Value) -> bool {
     let shown = record.profile.get(value.field());
     if shown.as_ref() == Some(value) {
@@ -63,7 +67,13 @@ fn differs(record: &Record, value: &Value) -> bool {
 }
 
 /// Someone who pays under one email and is known by another may be unable to sign in.
-pub fn mismatched_emails(snapshot: &Snapshot, routes: &[Route], cx: Context<'_>, plan: &mut Plan) {
+pub fn mismatched_emails(
+    snapshot: &Snapshot,
+    rivals: &[Rival],
+    routes: &[Route],
+    cx: Context<'_>,
+    plan: &mut Plan,
+) {
     for route in routes {
         let delivering = &snapshot.records[route.delivering];
         let earning = || route.earning.iter().map(|index| &snapshot.records[*index]);
@@ -80,6 +90,9 @@ pub fn mismatched_emails(snapshot: &Snapshot, routes: &[Route], cx: Context<'_>,
         else {
             continue;
         };
+        if is_contested(source, rivals) {
+            continue;
+        }
         let reason = format!(
             "{} pays under this email, but signs in here as {}",
             cx.rules.label(source),

@@ -81,3 +81,12 @@ fn access_stays_while_the_other_owner_of_its_email_pays_for_it() {
     world.rivals[0].earns.clear();
     assert_eq!(world.sync(), ["video revoke product 1"]);
 }
+
+#[test]
+fn nobody_is_asked_to_copy_an_email_that_is_another_customers() {
+    let mut world = World::subscribed(VIDEO, "1");
+    world.sync();
+    world.record(VIDEO).profile.email = Some("old@example.test".into());
+    world.rivals.push(rival(&[]));
+    assert_eq!((world.plan().len(), world.conflicts), (0, vec![ConflictKind::EmailTaken]));
+}
