@@ -70,18 +70,21 @@ impl Rig {
     pub fn postgres_cpu(&self) -> Result<Duration> {
         let pid_file = fs::read_to_string(self.folder.join("postgres/data/postmaster.pid"))?;
         let server: u32 = pid_file.lines().next().context("postmaster.pid is empty")?.parse()?;
-        let pids =
-            fs::read_dir("/proc")?.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
-        let all = pids.filter_map(|pid| Usage::of(pid.parse().ok()?).ok());
-        Ok(all
-            .filter(|each| each.pid == server || each.parent == server)
-            .map(|each| each.cpu)
-            .sum())
+        loop {
+            let own = Usage::of(server)?.cpu;
+            let names = fs::read_dir("/proc")?.filter_map(|entry| Some(entry.ok()?.file_name()));
+            let all = names.filter_map(|name| Usage::of(name.to_str()?.parse().ok()?).ok());
+            let living: Duration =
+                all.filter(|each| each.parent == server).map(|each| each.cpu).sum();
+            // A process that ends meanwhile passes its time to the server, and may be missed in both.
+            if Usage::of(server)?.cpu == own {
+                return Ok(own + living);
+            }
+        }
     }
 }
 
 struct Usage {
-    pid: u32,
     parent: u32,
     /// With that of its children that have ended.
     cpu: Duration,
@@ -93,7 +96,7 @@ impl Usage {
         let (_, fields) = stat.rsplit_once(") ").context("no name in /proc/PID/stat")?;
         let fields: Vec<_> = fields.split(' ').collect();
         let ticks: Result<u32, _> = fields[11..15].iter().map(|ticks| ticks.parse::<u32>()).sum();
-        Ok(Self { pid, parent: fields[1].parse()?, cpu: TICK * ticks? })
+        Ok(Self { parent: fields[1].parse()?, cpu: TICK * ticks? })
     }
 }
 
