@@ -13,9 +13,8 @@ use super::progress;
 
 static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
-/// The daemon tells of each poll and change. A command has its own output, and only warns.
-pub fn start(format: LogFormat, is_service: bool) {
-    let level = if is_service { LevelFilter::INFO } else { LevelFilter::WARN };
+/// `RUST_LOG` overrides `level`.
+pub fn start(format: LogFormat, level: LevelFilter) {
     let wanted = EnvFilter::builder().with_default_directive(level.into()).from_env_lossy();
     // Libraries log URLs, headers and connection settings, which hold secrets.
     let ours = filter_fn(|event| event.target().starts_with("custsync"));

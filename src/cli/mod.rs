@@ -12,6 +12,7 @@ mod session;
 use std::process::ExitCode;
 
 use clap::Parser;
+use tracing::level_filters::LevelFilter;
 
 use self::args::{Args, Command};
 use crate::config::ConfigError;
@@ -35,8 +36,13 @@ struct UsageError(String);
 
 pub fn main() -> ExitCode {
     let args = Args::parse();
-    let is_service = matches!(args.command, Command::Run);
-    logging::start(args.log_format, is_service);
+    // `sync` may wait long on a failing vendor, and says why. The rest say all in their output.
+    let level = match args.command {
+        Command::Run => LevelFilter::INFO,
+        Command::Sync(_) => LevelFilter::WARN,
+        _ => LevelFilter::ERROR,
+    };
+    logging::start(args.log_format, level);
     // The work is waiting for the network. More threads would only cost memory.
     let threads = std::thread::available_parallelism().map_or(2, |cores| cores.get().min(4));
     let runtime =

@@ -24,7 +24,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use account::Account;
-pub use once::{Preview, SyncReport, preview, sync};
+pub use once::{SyncReport, preview, sync};
 pub use supervisor::{Daemon, Pulse};
 pub use turn::Turn;
 
@@ -59,7 +59,9 @@ pub enum Error {
     Superseded,
     #[error("another process has taken over this provider")]
     LeaseLost,
-    #[error("stopped before the work was finished")]
+    #[error(
+        "stopped before the work was finished; nothing is lost, and the next sync goes on from here"
+    )]
     Interrupted,
 }
 

@@ -14,6 +14,7 @@ use super::supervisor::{Daemon, Pulse, Supervisor, within};
 use super::worker::{self, Assignment, Mode};
 use super::{Engine, Error, Result, identity, planner};
 use crate::model::{Action, ChangeState, ProviderId, Time};
+use crate::reconcile::Unseen;
 use crate::store::changes::{guard, pushing};
 use crate::store::{Conn, configs, cues, customers, dirty, providers, tallies};
 
@@ -86,13 +87,8 @@ pub async fn sync(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<Sync
     Ok(SyncReport { started_at, done, status, reads_failed })
 }
 
-pub struct Preview {
-    /// Holdings that were there already and would be managed from now on.
-    pub adopted: u64,
-}
-
 /// Reads and plans on a scratch engine, whose open changes are then the plan.
-pub async fn preview(engine: &Arc<Engine>) -> Result<Preview> {
+pub async fn preview(engine: &Arc<Engine>) -> Result<Unseen> {
     assert!(engine.store.is_scratch(), "a preview must not queue real changes");
     identity::adopt(engine).await?;
     ask_for_everything(engine).await?;
@@ -117,7 +113,7 @@ pub async fn preview(engine: &Arc<Engine>) -> Result<Preview> {
     }
     stop.cancel();
     workers.join_all().await.into_iter().collect::<Result<()>>()?;
-    Ok(Preview { adopted: planner::catch_up(engine).await?.adopted })
+    Ok(planner::catch_up(engine).await?.unseen)
 }
 
 async fn ask_for_everything(engine: &Engine) -> Result<()> {

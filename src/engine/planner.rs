@@ -9,6 +9,7 @@ use tracing::warn;
 
 use super::{Engine, Error, IDLE, Result, Turn};
 use crate::model::{GuardClass, Time};
+use crate::reconcile::Unseen;
 use crate::reconcile::guard::{self, Load, Verdict};
 use crate::store::changes::guard::{self as queries, Group};
 use crate::store::{customers, dirty, history, holdings, records};
@@ -37,13 +38,13 @@ pub(super) async fn run(engine: Arc<Engine>, mut may_plan: watch::Receiver<bool>
 }
 
 pub(super) struct CaughtUp {
-    pub adopted: u64,
+    pub unseen: Unseen,
     next_wake: Option<Time>,
 }
 
 /// Returns once nothing is left to plan or judge.
 pub(super) async fn catch_up(engine: &Engine) -> Result<CaughtUp> {
-    let mut adopted = 0;
+    let mut unseen = Unseen::default();
     loop {
         let mut conn = engine.store.conn().await?;
         let next_wake = customers::next_wake(&mut conn).await?;
@@ -52,16 +53,16 @@ pub(super) async fn catch_up(engine: &Engine) -> Result<CaughtUp> {
             || queries::any_ready(&mut conn).await?;
         drop(conn);
         if !has_work {
-            return Ok(CaughtUp { adopted, next_wake });
+            return Ok(CaughtUp { unseen, next_wake });
         }
         while let Some(more) = step(engine).await? {
-            adopted += more;
+            unseen += more;
         }
     }
 }
 
 /// Plans one batch, or if none is left judges and returns `None`.
-async fn step(engine: &Engine) -> Result<Option<u64>> {
+async fn step(engine: &Engine) -> Result<Option<Unseen>> {
     let mut turn = engine.turn().await?;
     turn.require_current()?;
     let batch = match dirty::pop(&mut turn.tx).await? {
@@ -79,9 +80,9 @@ async fn step(engine: &Engine) -> Result<Option<u64>> {
         return Ok(None);
     }
     turn.replan(&batch.customers, |_| batch.fresh).await?;
-    let adopted = turn.adopted;
+    let unseen = turn.unseen;
     turn.commit().await?;
-    Ok(Some(adopted))
+    Ok(Some(unseen))
 }
 
 async fn judge(mut turn: Turn<'_>) -> Result<()> {

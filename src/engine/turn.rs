@@ -7,7 +7,7 @@ use tracing::{info, warn};
 use super::{Engine, Error, Result};
 use crate::model::{ChangeState, CustomerId, ProviderId, Write, text};
 use crate::reconcile::queue::{self, Edit, Outcome};
-use crate::reconcile::{self, Context, OpenChange, Plan, Situation};
+use crate::reconcile::{self, Context, OpenChange, Plan, Situation, Unseen};
 use crate::store::changes::Edits;
 use crate::store::customers::{self, CustomerRow};
 use crate::store::situation::{self, Overview};
@@ -18,8 +18,7 @@ pub struct Turn<'e> {
     pub engine: &'e Engine,
     pub tx: Tx,
     pub(super) overview: Overview,
-    /// Holdings adopted by the planning in this turn.
-    pub(super) adopted: u64,
+    pub(super) unseen: Unseen,
     /// Logged on commit, so that no line tells of something that was rolled back.
     notices: Vec<Notice>,
 }
@@ -34,7 +33,7 @@ impl Engine {
     pub async fn turn(&self) -> Result<Turn<'_>> {
         let mut tx = self.store.write().await?;
         let overview = situation::overview(&mut tx, self.store.now()).await?;
-        Ok(Turn { engine: self, tx, overview, adopted: 0, notices: Vec::new() })
+        Ok(Turn { engine: self, tx, overview, unseen: Unseen::default(), notices: Vec::new() })
     }
 }
 
@@ -85,7 +84,7 @@ impl Turn<'_> {
             let plan = results
                 .remembered
                 .watch(&mut customer.snapshot, |snapshot| reconcile::plan(snapshot, &rivals, cx));
-            self.adopted += plan.adopted;
+            self.unseen += plan.unseen;
             results.add(customer, plan, fresh(*id), cx, &mut self.notices);
         }
 

@@ -149,7 +149,7 @@ impl std::fmt::Display for Hold {
         match self {
             Self::Vanished { provider } => write!(
                 f,
-                "more than half of the records at {provider} vanished at once; check that its key opens the right account"
+                "more than half of the records at {provider} vanished at once; check that it reads the right account or file"
             ),
             Self::ConfigEdit => f.write_str("a config edit caused this revoke"),
         }

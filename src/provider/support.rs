@@ -19,6 +19,11 @@ pub trait Support: Send + Sync {
         Ok(None)
     }
 
+    /// How a provider that is a file is understood, so that a person can see a misreading.
+    async fn describe(&self) -> Result<Option<FileReport>> {
+        Ok(None)
+    }
+
     /// What the vendor shows of one record right now. A part that fails is a section with a `gap`.
     async fn live(
         &self,
@@ -101,6 +106,12 @@ pub struct Price {
     pub amount: String,
     /// What it buys: `month`, `3 months`, `purchase`, `rental`.
     pub per: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct FileReport {
+    pub summary: String,
+    pub bad_rows: Vec<String>,
 }
 
 /// A titled table of live facts, such as `Balance` or `Licences`.

@@ -17,7 +17,7 @@ mod snapshot;
 mod tests;
 
 pub use memory::{Backer, Basis, Digest, FieldMemory, Ledger, Origin};
-pub use plan::{Plan, Wanted, plan};
+pub use plan::{Plan, Unseen, Wanted, plan};
 pub use rivals::{Rival, rivals_of};
 pub use rules::{Context, Deliverable, ProviderRules, Rules, Situation};
 pub use snapshot::{Holding, OpenChange, Progress, Record, Snapshot};

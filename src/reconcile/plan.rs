@@ -12,7 +12,23 @@ pub struct Plan {
     pub conflicts: Vec<Conflict>,
     /// The next instant at which time alone changes the answer.
     pub wake_at: Option<Time>,
+    pub unseen: Unseen,
+}
+
+/// What planning did that shows as no change yet, for `plan` to count.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Unseen {
+    /// Holdings that were there already and are managed from now on.
     pub adopted: u64,
+    /// Holdings that are no longer earned, and go when their grace ends.
+    pub entering_grace: u64,
+}
+
+impl std::ops::AddAssign for Unseen {
+    fn add_assign(&mut self, other: Self) {
+        self.adopted += other.adopted;
+        self.entering_grace += other.entering_grace;
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -81,7 +81,7 @@ pub enum Command {
     Track(TrackArgs),
     #[command(flatten)]
     Support(support::SupportCommand),
-    /// Bring the database's schema up to date, as every other command also does
+    /// Bring the database's schema up to date, as each command that opens it also does
     Migrate,
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
@@ -125,7 +125,7 @@ pub struct ChangesArgs {
 #[derive(Debug, clap::Args)]
 #[group(required = true, multiple = false)]
 pub struct Selection {
-    /// Ids, as `changes` and `conflicts` list them
+    /// Ids, as `changes` lists them (or `conflicts`, for dismiss)
     #[arg(value_name = "ID")]
     pub ids: Vec<i64>,
     /// All that are waiting now

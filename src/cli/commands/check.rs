@@ -15,8 +15,8 @@ use crate::engine::meters::Meters;
 use crate::engine::{Engine, Timing};
 use crate::model::text::count;
 use crate::model::{ItemId, ItemSet};
-use crate::provider::support::CatalogueDetail;
-use crate::provider::{self, Wiring};
+use crate::provider::support::{CatalogueDetail, FileReport};
+use crate::provider::{self, Provider, Wiring};
 use crate::store::Store;
 
 #[derive(Serialize)]
@@ -105,28 +105,47 @@ async fn check_provider(
     let wiring = Wiring { budget: store.map(|store| store.budget(name)), observer: None };
     let client = provider::connect(settings, wiring).map_err(said)?;
     client.probe().await.map_err(said)?;
-    let reached = if settings.http().is_some() { "the key works" } else { "the file reads" };
+    if let Some(FileReport { summary, bad_rows }) =
+        client.support().describe().await.map_err(said)?
+    {
+        let shown = bad_rows.iter().take(3).cloned().collect::<Vec<_>>().join("; ");
+        return match bad_rows.len() {
+            0 => Ok(summary),
+            bad => Err(format!("{summary}; {} cannot be read: {shown}", count(bad, "row"))),
+        };
+    }
+    match ids_lacking(config, name, &*client).await.map_err(said)? {
+        None => Ok("the key works; it has no catalogue to check ids against".to_owned()),
+        Some(lacking) if lacking.is_empty() => Ok(format!(
+            "the key works; {} found",
+            count(mapped_ids(config, name).len(), "mapped id")
+        )),
+        Some(lacking) => Err(format!(
+            "the key works, but its catalogue lacks {}; `custsync products` lists it",
+            lacking.join(", ")
+        )),
+    }
+}
+
+/// The mapped ids that the vendor does not list, each with the likeliest fix. `None` if it has no list.
+pub(super) async fn ids_lacking(
+    config: &Config,
+    name: &str,
+    client: &dyn Provider,
+) -> provider::Result<Option<Vec<String>>> {
     let mapped = mapped_ids(config, name);
     if mapped.is_empty() {
-        return Ok(reached.to_owned());
+        return Ok(Some(Vec::new()));
     }
-    let Some(catalogue) = client.support().catalogue(CatalogueDetail::Ids).await.map_err(said)?
-    else {
-        return Ok(format!("{reached}; it has no catalogue to check the mapped ids against"));
+    let Some(catalogue) = client.support().catalogue(CatalogueDetail::Ids).await? else {
+        return Ok(None);
     };
     let known: Vec<_> = catalogue.iter().map(|item| item.id.as_str()).collect();
-    let unknown = mapped.iter().map(ItemId::as_str).filter(|id| !known.contains(id)).map(|id| {
+    let lacking = mapped.iter().map(ItemId::as_str).filter(|id| !known.contains(id)).map(|id| {
         let hint = config::nearest(id, &known).map(|near| format!(" (did you mean \"{near}\"?)"));
         format!("\"{id}\"{}", hint.unwrap_or_default())
     });
-    match unknown.collect::<Vec<_>>().join(", ") {
-        none if none.is_empty() => {
-            Ok(format!("{reached}; {} found", count(mapped.len(), "mapped id")))
-        }
-        ids => {
-            Err(format!("{reached}, but its catalogue lacks {ids}; `custsync products` lists it"))
-        }
-    }
+    Ok(Some(lacking.collect()))
 }
 
 fn mapped_ids(config: &Config, name: &str) -> BTreeSet<ItemId> {

@@ -40,7 +40,13 @@ async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> 
         Command::Init => {
             config::init(path)?;
             out.line(format!("Wrote {}.", path.display()))?;
-            out.line("Next: add your providers and products to it, then run `custsync check`.")?;
+            let flag = match path == config::locate(None) {
+                true => String::new(),
+                false => format!(" --config {}", path.display()),
+            };
+            out.line(format!(
+                "Next: add your providers and products to it, then run `custsync check{flag}`."
+            ))?;
             Ok(Exit::Done)
         }
         Command::Check { offline, format } => check::run(&config()?, offline, format, out).await,

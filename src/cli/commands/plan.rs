@@ -1,12 +1,14 @@
 //! `plan`: what `sync` would do, grouped by provider, with the totals last.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use anyhow::Result;
+use futures_util::future::join_all;
 use strum::VariantArray;
 
 use super::changes::{OPEN_STATES, Pages};
-use super::conflicts;
+use super::{check, conflicts};
 use crate::cli::args::Format;
 use crate::cli::output::{JsonRows, Out, Tone, align, compact_json};
 use crate::cli::{Exit, progress, session};
@@ -16,6 +18,7 @@ use crate::engine::status::{self, Status};
 use crate::engine::{self, Account, Engine};
 use crate::model::text::count;
 use crate::model::{Action, ChangeState};
+use crate::reconcile::Unseen;
 use crate::store::changes::inbox::ListedChange;
 
 pub async fn run(config: &Config, format: Format, out: &mut Out) -> Result<Exit> {
@@ -23,11 +26,11 @@ pub async fn run(config: &Config, format: Format, out: &mut Out) -> Result<Exit>
     session::with_store(config, async |store| {
         let engine = Engine::open_scratch(store, config.clone()).await?;
         let printed = async {
-            let preview = progress::around(&engine, engine::preview(&engine)).await?;
+            let unseen = progress::around(&engine, engine::preview(&engine)).await?;
             let status = status::read(&engine).await?;
             match format.json {
-                true => print_json(&engine, preview.adopted, &status, out).await?,
-                false => print_text(&engine, preview.adopted, &status, out).await?,
+                true => print_json(&engine, unseen, &status, out).await?,
+                false => print_text(&engine, unseen, &status, out).await?,
             }
             anyhow::Ok(if status.is_healthy() { Exit::Done } else { Exit::Failed })
         };
@@ -57,7 +60,7 @@ fn steps(change: &ListedChange, engine: &Engine) -> Vec<ChangeView> {
     steps.filter(|_| change.wanted).collect()
 }
 
-async fn print_json(engine: &Engine, adopted: u64, status: &Status, out: &mut Out) -> Result<()> {
+async fn print_json(engine: &Engine, unseen: Unseen, status: &Status, out: &mut Out) -> Result<()> {
     out.raw("{\"changes\": ")?;
     let mut rows = JsonRows::default();
     for account in engine.accounts.values() {
@@ -74,7 +77,12 @@ async fn print_json(engine: &Engine, adopted: u64, status: &Status, out: &mut Ou
     let failed =
         status.providers.iter().filter_map(|(name, each)| Some((name, each.problem.as_ref()?)));
     let failed = compact_json(&failed.collect::<BTreeMap<_, _>>())?;
-    Ok(out.raw(&format!(", \"adopted\": {adopted}, \"failed\": {failed}}}\n"))?)
+    let skipped = status.providers.iter().filter(|(_, each)| each.skipped > 0);
+    let skipped: BTreeMap<_, _> =
+        skipped.map(|(name, each)| (name, &each.skipped_reasons)).collect();
+    let (skipped, Unseen { adopted, entering_grace }) = (compact_json(&skipped)?, unseen);
+    out.raw(&format!(", \"adopted\": {adopted}, \"entering_grace\": {entering_grace}"))?;
+    Ok(out.raw(&format!(", \"failed\": {failed}, \"skipped\": {skipped}}}\n"))?)
 }
 
 #[derive(Default)]
@@ -83,7 +91,7 @@ struct Totals {
     states: BTreeMap<ChangeState, usize>,
 }
 
-async fn print_text(engine: &Engine, adopted: u64, status: &Status, out: &mut Out) -> Result<()> {
+async fn print_text(engine: &Engine, unseen: Unseen, status: &Status, out: &mut Out) -> Result<()> {
     let mut totals = Totals::default();
     for account in engine.accounts.values() {
         print_provider(engine, account, &mut totals, out).await?;
@@ -94,11 +102,23 @@ async fn print_text(engine: &Engine, adopted: u64, status: &Status, out: &mut Ou
             .try_for_each(|each| out.toned(Tone::Yellow, format!("! conflict: {}", each.detail)))?;
         out.line("")?;
     }
-    if super::status::print_problems(status, out)? {
+    let mut in_doubt = super::status::print_problems(status, out)?;
+    for warning in unknown_earners(engine, status).await {
+        in_doubt = true;
+        out.toned(Tone::Yellow, warning)?;
+    }
+    if in_doubt {
         out.line("")?;
     }
-    if adopted > 0 {
-        let adopted = count(adopted, "holding");
+    if unseen.entering_grace > 0 {
+        let lapsed = count(unseen.entering_grace, "holding");
+        out.toned(
+            Tone::Yellow,
+            format!("{lapsed} would enter grace: no longer earned, and revoked when it ends."),
+        )?;
+    }
+    if unseen.adopted > 0 {
+        let adopted = count(unseen.adopted, "holding");
         out.line(format!(
             "It would adopt {adopted} already in place, to be revoked when no longer earned."
         ))?;
@@ -109,13 +129,34 @@ async fn print_text(engine: &Engine, adopted: u64, status: &Status, out: &mut Ou
     let actions: Vec<_> = actions
         .map(|action| format!("{} to {action}", totals.actions.get(action).unwrap_or(&0)))
         .collect();
-    let total = match (totals.actions.is_empty(), status.is_healthy(), waiting.is_empty()) {
-        (true, true, _) => "No changes. Everything is in step.".to_owned(),
-        (true, false, _) => "No changes, as far as could be read.".to_owned(),
+    let total = match (totals.actions.is_empty(), in_doubt, waiting.is_empty()) {
+        (true, false, _) => "No changes.".to_owned(),
+        (true, true, _) => "No changes, as far as could be read.".to_owned(),
         (false, _, true) => format!("Plan: {}.", actions.join(", ")),
         (false, _, false) => format!("Plan: {} ({}).", actions.join(", "), waiting.join(", ")),
     };
     Ok(out.toned(Tone::Bold, total)?)
+}
+
+/// A mistyped `from` id matches nobody, which looks just like a shop with nothing to do.
+async fn unknown_earners(engine: &Engine, status: &Status) -> Vec<String> {
+    let earning = engine.accounts.values().filter(|account| {
+        let earns =
+            engine.rules.products.values().any(|product| product.from.contains_key(&account.id));
+        earns
+            && status
+                .providers
+                .get(&account.name)
+                .is_some_and(|each| each.healthy && each.unknown_items.is_empty())
+    });
+    let asked = earning.map(async |account| {
+        let lacking = check::ids_lacking(&engine.config, &account.name, &*account.client);
+        // Only a hint, so it neither fails the plan nor holds it up for long.
+        let lacking = tokio::time::timeout(Duration::from_secs(3), lacking).await.ok()?.ok()??;
+        (!lacking.is_empty())
+            .then(|| format!("! the catalogue of {} lacks {}", account.name, lacking.join(", ")))
+    });
+    join_all(asked).await.into_iter().flatten().collect()
 }
 
 async fn print_provider(

@@ -50,7 +50,7 @@ pub async fn run(engine: &Engine, args: TrackArgs, out: &mut Out) -> Result<Exit
             known => format!(" ({known} known already)"),
         };
         out.line(format!(
-            "Tracking {}{known}. The next poll reads them.",
+            "Tracking {}{known}, from the next poll on.",
             count(added, "new subscription")
         ))?;
     }

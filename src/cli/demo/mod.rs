@@ -3,7 +3,7 @@
 mod busy_day;
 mod shop;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use tokio_util::sync::CancellationToken;
 
 use self::shop::Shop;
@@ -32,9 +32,13 @@ pub async fn run(args: &DemoArgs, out: &mut Out) -> Result<Exit> {
     let load = || Config::load_with(&path, &Environment::default());
     let config = load()?;
     let listener = match args.serve {
-        true => {
-            Some(service::listen(&config).await.context("choose another address with --listen")?)
-        }
+        true => Some(service::listen(&config).await.map_err(|error| {
+            anyhow!(
+                "cannot listen on {}: {}; choose another address with --listen",
+                args.listen,
+                error.root_cause()
+            )
+        })?),
         false => None,
     };
 

@@ -109,7 +109,12 @@ async fn poll(worker: &Worker, row: &ProviderRow, covered: bool) -> Result<()> {
         Some(_) => {}
     }
     worker.publish_health().await?;
-    let failure = failure.map(|error| error.to_string());
+    let failure = failure.map(|error| match error {
+        provider::Error::Denied(why) => {
+            format!("{why} (check the key under providers.{})", account.name)
+        }
+        other => other.to_string(),
+    });
     let mut conn = store.conn().await?;
     providers::finish_poll(&mut conn, account.id, (from, store.now()), failure.as_deref()).await?;
     drop(conn);

@@ -40,7 +40,7 @@ fn usual_headers(column: CsvColumn) -> [&'static str; 2] {
         CsvColumn::Expires => [
             "expires expire expiry expiration expirydate expirationdate expiredate expiresat expireson",
             "expiresdate expdate dateofexpiry validuntil validto validthrough until accessuntil \
-             accessends accessexpires enddate ends endson endsat",
+             accessends accessexpires enddate end ends endson endsat",
         ],
     }
 }
@@ -59,6 +59,8 @@ type Named = BTreeMap<CsvColumn, String>;
 #[derive(Debug)]
 pub struct Header {
     pub width: usize,
+    /// The titles of the columns that mean nothing to us.
+    pub ignored: Vec<String>,
     places: BTreeMap<CsvColumn, usize>,
     email_title: String,
 }
@@ -114,7 +116,17 @@ impl Header {
             }
         }
         let email_title = places.get(&CsvColumn::Email).map(|&at| letters(&line.cells[at]));
-        Ok(Self { width: line.cells.len(), places, email_title: email_title.unwrap_or_default() })
+        let unused =
+            line.cells.iter().enumerate().filter(|(at, title)| {
+                !title.is_empty() && !places.values().any(|place| place == at)
+            });
+        let ignored = unused.map(|(_, title)| title.to_string()).collect();
+        Ok(Self {
+            width: line.cells.len(),
+            ignored,
+            places,
+            email_title: email_title.unwrap_or_default(),
+        })
     }
 
     pub fn place(&self, column: CsvColumn) -> Option<usize> {

@@ -20,7 +20,7 @@ pub use ids::read_ids;
 pub(super) use row::product;
 use sheet::{Person, Sheet};
 
-use super::support::Support;
+use super::support::{FileReport, Support};
 use super::{
     CsvSettings, Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Ticket,
     Urgency,
@@ -156,7 +156,14 @@ impl Provider for Csv {
     }
 }
 
-impl Support for Csv {}
+#[async_trait]
+impl Support for Csv {
+    async fn describe(&self) -> Result<Option<FileReport>> {
+        let sheet = self.current().await?;
+        let bad_rows = sheet.bad_rows.iter().map(|row| row.reason.clone()).collect();
+        Ok(Some(FileReport { summary: sheet.summary(), bad_rows }))
+    }
+}
 
 fn records<'a>(people: impl IntoIterator<Item = &'a Person>) -> Reading {
     let records = people.into_iter().map(|person| person.record.clone()).collect();

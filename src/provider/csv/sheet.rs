@@ -1,11 +1,13 @@
 //! A whole file as people and their holdings, with the doubts that its bad rows cast.
 
 use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::header::Header;
 use super::row::{BadRow, Row, RowReader};
-use crate::model::{EmailKey, HoldingData, HoldingId, HoldingState, RecordData, RecordId, text};
+use crate::model::{
+    EmailKey, HoldingData, HoldingId, HoldingState, ItemId, RecordData, RecordId, text,
+};
 use crate::provider::{CsvColumn, CsvSettings, Error, Unreadable};
 
 pub struct Person {
@@ -35,6 +37,8 @@ impl Person {
 #[derive(Default)]
 pub struct Sheet {
     pub has_products: bool,
+    has_expiries: bool,
+    ignored_columns: Vec<String>,
     pub bad_rows: Vec<Unreadable>,
     people: BTreeMap<RecordId, Person>,
     doubts: HashMap<RecordId, usize>,
@@ -49,8 +53,12 @@ impl Sheet {
     pub fn parse(text: &str, settings: &CsvSettings) -> Result<Self, String> {
         let (header, rows) = Header::find(text, &settings.columns)?;
         let reader = RowReader::new(&header, rows.clone(), settings)?;
-        let mut sheet =
-            Self { has_products: header.place(CsvColumn::Product).is_some(), ..Self::default() };
+        let mut sheet = Self {
+            has_products: header.place(CsvColumn::Product).is_some(),
+            has_expiries: header.place(CsvColumn::Expires).is_some(),
+            ignored_columns: header.ignored.clone(),
+            ..Self::default()
+        };
         let mut clues = HashMap::new();
         let mut shared_ids = Vec::new();
         for line in rows.filter(|line| !header.is_repeated_by(line)) {
@@ -76,6 +84,26 @@ impl Sheet {
 
     pub fn people(&self) -> impl Iterator<Item = &Person> {
         self.people.values()
+    }
+
+    /// Says what a person could not otherwise see was overlooked.
+    pub fn summary(&self) -> String {
+        let some = |texts: Vec<&str>| {
+            let more = if texts.len() > 10 { ", ..." } else { "" };
+            let quoted: Vec<_> = texts.iter().take(10).map(|text| format!("\"{text}\"")).collect();
+            quoted.join(", ") + more
+        };
+        let items = self.people().flat_map(|person| &person.holdings).flat_map(|held| &held.items);
+        let products: BTreeSet<_> = items.map(ItemId::as_str).collect();
+        let ignored = self.ignored_columns.iter().map(String::as_str).collect();
+        let parts = [
+            Some(text::count(self.people.len(), "customer")),
+            (!products.is_empty()).then(|| format!("products {}", some(Vec::from_iter(products)))),
+            (!self.has_expiries).then(|| "no expiry column, so access does not end".to_owned()),
+            (!self.ignored_columns.is_empty())
+                .then(|| format!("columns not used: {}", some(ignored))),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
     }
 
     /// A bad row that has this email, and so may give its owner something.

@@ -21,12 +21,13 @@ pub(super) fn review(
     plan: &mut Plan,
 ) -> Option<Ended> {
     let now = cx.now();
+    let was_backed = ledger.backers.values().any(|backer| backer.lapse.is_none());
     follow_config(ledger, claims);
     // Ours, though no product now in the config ever backed it.
     let orphaned = ledger.origin != Origin::Foreign && ledger.backers.is_empty();
     if ledger.origin == Origin::Foreign && claims.iter().any(|claim| !claim.earners().is_empty()) {
         ledger.origin = Origin::Adopted;
-        plan.adopted += 1;
+        plan.unseen.adopted += 1;
     }
     for claim in claims {
         start_period(ledger, claim, now);
@@ -49,6 +50,8 @@ pub(super) fn review(
     let due = |backer: &Backer| backer.lapse.and_then(|lapse| lapse.due);
     let is_due = |backer: &Backer| due(backer).is_some_and(|due| due <= now);
     if !ledger.backers.values().all(is_due) {
+        let will_go = ledger.backers.values().all(|backer| due(backer).is_some());
+        plan.unseen.entering_grace += u64::from(was_backed && will_go);
         ledger.backers.retain(|_, backer| !is_due(backer));
         ledger.backers.values().for_each(|backer| plan.wake(due(backer), now));
         return None;

@@ -105,3 +105,27 @@ async fn a_database_that_refuses_rows_ends_sync_with_its_reason() {
         shop.sync().await.exits(1).says("no_room");
     }
 }
+
+#[tokio::test]
+async fn plan_shows_a_mistyped_earning_id_that_grace_would_hide() {
+    let shop = served(2).await;
+    shop.configure(&format!("{}grace = \"3d\"", GOLD_TO_VIDEO.replace("gold", "glod")));
+    let plan = shop.run(&["plan"]).await.exits(0).says("2 holdings would enter grace");
+    assert_eq!(plan.says("billing lacks \"glod\" (did you mean \"gold\"?)").stderr, "");
+}
+
+#[tokio::test]
+async fn check_says_how_a_spreadsheet_is_read() {
+    let shop = Shop::new("[providers.guests]\nkind = \"csv\"\npath = \"guests.csv\"").await;
+    let (path, list) = (
+        shop.folder.path().join("guests.csv"),
+        format!("Email,Product,Gültig bis\n{ANN},Pres,2020-01-01\n"),
+    );
+    std::fs::write(&path, &list).unwrap();
+    let check = shop.run(&["check"]).await.exits(0).says("1 customer; products \"pres\"");
+    check.says("no expiry column").says("columns not used: \"Gültig bis\"");
+    std::fs::write(&path, list + "Total: 1,,\n").unwrap();
+    shop.run(&["check"]).await.exits(1).says("1 row cannot be read: line 3");
+    shop.run(&["plan"]).await.exits(0).says("as far as could be read");
+    assert!(shop.run(&["plan", "--json"]).await.json()["skipped"]["guests"][0].is_string());
+}

@@ -12,7 +12,7 @@ use anyhow::Result;
 
 use crate::cli::args::support::SupportCommand;
 use crate::cli::output::Out;
-use crate::cli::{Exit, UsageError};
+use crate::cli::{Exit, UsageError, session};
 use crate::engine::Engine;
 use crate::support;
 
@@ -20,7 +20,10 @@ pub async fn run(engine: &Engine, command: SupportCommand, out: &mut Out) -> Res
     let ended = match command {
         SupportCommand::Show(args) => show::run(engine, &args, out).await,
         SupportCommand::Find(args) => find::run(engine, &args, out).await,
-        SupportCommand::Products(format) => return products::run(engine, format, out).await,
+        SupportCommand::Products(format) => {
+            session::require_providers(&engine.config)?;
+            return products::run(engine, format, out).await;
+        }
         SupportCommand::Link(args) => relink::link(engine, &args, out).await,
         SupportCommand::Unlink(args) => relink::unlink(engine, &args, out).await,
         SupportCommand::Statement(args) => actions::statement(engine, args, out).await,
