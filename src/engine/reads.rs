@@ -33,7 +33,7 @@ impl Reader<'_> {
         Ok(reading.map(|reading| intake(reading, at)).ok_or(Absent { at }))
     }
 
-    /// The record and all its holdings. A stored one that the reply leaves out is gone.
+    /// The record and all its holdings. A stored one that two replies leave out is gone.
     pub async fn record(&self, id: &RecordId) -> Result<Found> {
         let account = self.account;
         let stored = async {
@@ -44,16 +44,23 @@ impl Reader<'_> {
             stored.filter(|(_, items)| account.scope.matches(items)).map(|(id, _)| id).collect();
         let subject =
             Subject::Record { id: id.clone(), known: known.clone(), items: account.mapped.clone() };
-        let (reading, at) = self.read(&subject).await?;
-        let Some(reading) = reading else { return Ok(Err(Absent { at })) };
-        if let Some(row) = reading.unreadable.first() {
-            return Err(Error::Unreadable(row.reason.clone()));
+        // A read is several requests, and the key may open another account after the first. A
+        // second read then finds either no record or the truth.
+        let (mut gone, mut is_second) = (known, false);
+        loop {
+            let (reading, at) = self.read(&subject).await?;
+            let Some(reading) = reading else { return Ok(Err(Absent { at })) };
+            if let Some(row) = reading.unreadable.first() {
+                return Err(Error::Unreadable(row.reason.clone()));
+            }
+            gone.retain(|id| reading.holdings.iter().all(|holding| holding.id != *id));
+            if gone.is_empty() || is_second {
+                let mut intake = intake(reading, at);
+                gone.into_iter().for_each(|id| intake.add_gone(id, at));
+                return Ok(Ok(intake));
+            }
+            is_second = true;
         }
-        let told = |id: &HoldingId| reading.holdings.iter().any(|holding| holding.id == *id);
-        let gone: Vec<_> = known.into_iter().filter(|id| !told(id)).collect();
-        let mut intake = intake(reading, at);
-        gone.into_iter().for_each(|id| intake.add_gone(id, at));
-        Ok(Ok(intake))
     }
 
     /// `None` if the vendor never had it.

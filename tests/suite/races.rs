@@ -117,6 +117,25 @@ async fn an_account_that_turns_right_while_absences_are_confirmed_loses_no_one()
     shop.assert_quiet(0).await;
 }
 
+#[tokio::test]
+async fn an_account_that_turns_wrong_within_one_read_does_not_make_access_a_gift() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    let (_, subscription) = shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+
+    // The holder list omits her, and the key goes wrong once she has been read by id.
+    let video = shop.video.clone();
+    let turn_wrong = Fault::run(move |_| video.set_wrong_account(true));
+    shop.video.inject(Rule::listing("/customers", Fault::hollow(0)).containing("product="));
+    shop.video.inject(Rule::get("/customers", turn_wrong).containing("email=").once());
+    shop.billing.cancel(subscription);
+    shop.sync().await;
+    shop.video.clear_faults();
+    shop.video.set_wrong_account(false);
+    shop.sync().await.exits(0);
+    assert!(!shop.video.holds(ANN, 1));
+}
+
 /// VHX lists no one without a product, and Ann loses hers while the key opens another account.
 async fn unlisted_after_a_wrong_account() -> Shop {
     let shop = Shop::new(GOLD_TO_VIDEO).await;
