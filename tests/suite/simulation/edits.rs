@@ -249,6 +249,11 @@ impl People {
         let (vendors, (place, product)) = (&oracle.vendors, item);
         let record = vendors.record(place, person).filter(|each| each.items.contains(&product))?;
         let id = record.id.parse().ok()?;
+        // Left with no product, a new record would be in no list, under an email now unknown.
+        let may_hide = place == Place::Video && vendors.video.quirks().all_omits_productless;
+        if may_hide && record.items.len() == 1 && self.readdressed.contains(&person) {
+            return None;
+        }
         info!("p{person} loses {product} at {place} by hand");
         if place == Place::Licences {
             let mut licences = vendors.licences.customer(id)?.licences.into_iter();
