@@ -77,11 +77,6 @@ impl<V: Vendor> Sandbox<V> {
         self.server.state().echo.ignored.push(field.into());
     }
 
-    /// Undoes [`Self::cut_names`] and [`Self::ignore_field`].
-    pub fn clear_echoes(&self) {
-        self.server.state().echo = Echo::default();
-    }
-
     /// Makes the key open another account, which starts with the catalogue and no customers.
     /// The methods here still act on the real one.
     pub fn set_wrong_account(&self, wrong: bool) {

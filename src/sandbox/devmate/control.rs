@@ -107,10 +107,6 @@ impl DevMate {
     pub fn add_licence_type(&self, id: u64, name: &str) {
         self.with(|account| account.licence_types.insert(id, name.into()));
     }
-
-    pub fn remove_licence_type(&self, id: u64) {
-        self.with(|account| account.licence_types.remove(&id));
-    }
 }
 
 fn named(draft: Customer, email: String, name: &str) -> Customer {

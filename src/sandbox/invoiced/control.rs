@@ -115,12 +115,6 @@ impl Invoiced {
         self.edit_subscription(id, |subscription| subscription.addons.push(plan.into()));
     }
 
-    pub fn remove_addon(&self, id: u64, plan: &str) {
-        self.edit_subscription(id, |subscription| {
-            subscription.addons.retain(|addon| addon != plan)
-        });
-    }
-
     pub fn delete_subscription(&self, id: u64) {
         self.with(|account| account.subscriptions.remove(id));
     }
