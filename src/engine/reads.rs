@@ -4,7 +4,7 @@ use super::intake::Intake;
 use super::{Account, Engine};
 use crate::model::{HoldingId, RecordId, Time};
 use crate::provider::{Error, Reading, Result, Subject, Urgency};
-use crate::store::holdings;
+use crate::store::{holdings, records};
 
 pub(super) struct Reader<'a> {
     pub engine: &'a Engine,
@@ -84,6 +84,22 @@ impl Reader<'_> {
             None => return Ok(None),
         };
         Ok(Some(HoldingRead { found, turns_at: None, flaw: None }))
+    }
+
+    /// Fails if none of a few records that we know is there, as when the key opens another account.
+    pub async fn require_our_account(&self) -> Result<()> {
+        let store = &self.engine.store;
+        let sample = async {
+            records::sample(&mut *store.scan().await?, self.account.id, store.now()).await
+        };
+        let sample = sample.await.map_err(unavailable)?;
+        for id in &sample {
+            if self.profile(id).await?.is_ok() {
+                return Ok(());
+            }
+        }
+        let why = "records that we know are not found, so the key may open another account";
+        if sample.is_empty() { Ok(()) } else { Err(Error::NoRecord(why.to_owned())) }
     }
 
     async fn read(&self, subject: &Subject) -> Result<(Option<Reading>, Time)> {

@@ -79,6 +79,11 @@ fn create(
     missing.sort_by_key(|each| {
         cx.situation.unknown_items.contains(&(provider, each.target.item.clone()))
     });
+    // A vendor may fill a gap with a value of its own. So unless access is waiting, the create waits.
+    let profile = plan.canonical.for_create(snapshot, provider, cx);
+    if missing.is_empty() && profile != plan.canonical.profile {
+        return None;
+    }
     let reason = missing.first().map_or_else(
         || format!("{} has create = \"all\"", rules.name),
         |first| first.reason.clone(),
@@ -97,7 +102,7 @@ fn create(
         }),
     };
     basis.then = missing.map(|later| (later.target.item, later.reason)).collect();
-    let write = Write::Create { profile: plan.canonical.for_create(snapshot, provider, cx), with };
+    let write = Write::Create { profile, with };
     let class = cx.rules.guard.max_creates.map(|_| GuardClass::Create);
     Some(Wanted { basis, class, ..Wanted::new(provider, write, reason) })
 }

@@ -158,6 +158,21 @@ pub async fn census(conn: &mut Conn, provider: ProviderId, since: Time) -> Resul
     .await
 }
 
+/// A few that should exist: live ones, or else ones that have just vanished. Needs a scanning connection.
+pub async fn sample(conn: &mut Conn, provider: ProviderId, now: Time) -> Result<Vec<RecordId>> {
+    sqlx::query_scalar(
+        "SELECT remote_id FROM records WHERE provider_id = $1 AND presence = 'live'
+         UNION ALL
+         SELECT remote_id FROM records
+         WHERE provider_id = $1 AND presence = 'vanished' AND read_at > $2 - interval '1 hour'
+         LIMIT 3",
+    )
+    .bind(provider)
+    .bind(now)
+    .fetch_all(conn)
+    .await
+}
+
 /// Returns the customers affected. A record read again since it was found missing is left alone.
 pub async fn mark_absent(
     conn: &mut Conn,

@@ -194,3 +194,21 @@ async fn a_former_holders_failed_look_does_not_erase_the_doubt_about_a_later_wri
     pushing::set_back(&mut conn, id, None, &as_the_look_began).await.unwrap();
     assert_eq!(sqlx::query(in_doubt).fetch_all(&mut conn).await.unwrap().len(), 1);
 }
+
+#[tokio::test]
+async fn a_look_at_the_wrong_account_does_not_end_the_doubt_about_a_create() {
+    let shop = Shop::new("# billing stripe").await;
+    shop.set("billing", "create = \"all\"\ntimeout = \"2s\"");
+    shop.billing.add_customer(BOB, "Bob Ray");
+    shop.stripe.add_customer(ANN, "Ann Lee");
+    shop.billing.inject(Rule::creates(Fault::StoreThenDrop).once());
+    let billing = shop.billing.clone();
+    let flip = Fault::run(move |_| billing.set_wrong_account(true));
+    shop.billing.inject(
+        Rule::any(flip).when(|request| request.is_lookup() && request.mentions("custsync")).once(),
+    );
+    shop.sync().await.exits(1);
+    assert_eq!(shop.billing.writes().len(), 1);
+    shop.billing.set_wrong_account(false);
+    shop.assert_quiet(0).await;
+}

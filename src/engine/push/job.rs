@@ -159,7 +159,15 @@ impl Call<'_> {
                 _ => self.asked_at,
             };
             let marker = change.doubt_until.map(|_| engine.marker(change.customer_id));
+            // Finding nothing ends the doubt, so it must be our account that has nothing.
+            let in_doubt = change.doubt_until.is_some();
+            if in_doubt {
+                self.reader.require_our_account().await?;
+            }
             intake = self.find(emails.collect(), marker, since, &[]).await?;
+            if in_doubt && intake.is_empty() {
+                self.reader.require_our_account().await?;
+            }
         } else {
             // All of them, since a holding on any of the customer's records makes a grant needless.
             let written = |record: &Record| Some(&record.id) == change.write.record();

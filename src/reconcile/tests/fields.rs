@@ -106,3 +106,19 @@ fn a_field_that_the_api_cannot_write_is_one_manual_change() {
     world.record(BILLING).profile.email = Some("new@example.test".into());
     assert_eq!(world.plan(), ["manual video update email = new@example.test"]);
 }
+
+#[test]
+fn a_create_never_makes_a_lesser_value_outrank_a_provider_that_is_not_read_yet() {
+    let mut world = World::subscribed(VIDEO, "1");
+    world.rule(Field::Name, &[STRIPE, VIDEO, LICENCES, BILLING], &[VIDEO], Wins::First);
+    world.policies.get_mut(&STRIPE).unwrap().create = CreateMode::All;
+    world.situation.listed.remove(&LICENCES);
+    world.set_name(BILLING, "Lesser");
+    assert_eq!(world.sync(), ["video create customer with product 1"]);
+    assert_eq!(world.name(VIDEO), None);
+
+    world.set_name(LICENCES, "Better");
+    world.situation.listed.insert(LICENCES, ItemSet::Any);
+    world.sync();
+    assert_eq!([STRIPE, VIDEO].map(|provider| world.name(provider)), [Some("Better"); 2]);
+}

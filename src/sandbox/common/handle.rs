@@ -2,11 +2,7 @@ use std::{sync::Arc, time::Duration};
 
 use tokio_util::sync::DropGuard;
 
-use super::{
-    Logging, Request, Rule, SECRET_MARK, Vendor,
-    server::Server,
-    state::{Echo, new_key},
-};
+use super::{Logging, Request, Rule, SECRET_MARK, Vendor, server::Server, state::new_key};
 
 /// A running vendor. Clones share it, and it stops when the last one is dropped.
 pub struct Sandbox<V: Vendor> {
