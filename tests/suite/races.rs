@@ -212,3 +212,16 @@ async fn a_look_at_the_wrong_account_does_not_end_the_doubt_about_a_create() {
     shop.billing.set_wrong_account(false);
     shop.assert_quiet(0).await;
 }
+
+#[tokio::test]
+async fn reads_that_fail_do_not_make_a_wrong_account_look_like_a_few_deletions() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.billing.seed(0..5, Some("gold"));
+    shop.sync().await.exits(0);
+    for viewer in &shop.video.customers()[..3] {
+        shop.video.inject(Rule::get(&format!("/customers/{}", viewer.id), Fault::html()));
+    }
+    shop.video.set_wrong_account(true);
+    shop.assert_quiet(1).await;
+    assert_eq!(shop.status().await["changes"]["held"], 2);
+}

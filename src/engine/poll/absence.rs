@@ -60,7 +60,7 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         };
         drop(scan);
 
-        checked += unseen.len() as u64;
+        let (asked, failed_before) = (unseen.len() as u64, poll.failures);
         unseen.iter().for_each(|(_, slot, _)| _ = poll.seen.slots.insert(*slot));
         let mut gone = absent_among(poll, unseen.into_iter().map(|(id, ..)| id).collect()).await?;
         // The key may have opened another account for a while. A record that is found between
@@ -69,9 +69,11 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
             require_witness(poll, &witness).await?;
             gone = absent_among(poll, gone.into_iter().map(|(id, _)| id).collect()).await?;
         }
+        // A read that failed is no sign that its record is there.
+        checked += asked - (poll.failures - failed_before);
         absent += gone.len() as u64;
         // Those not read yet are taken to be like those that were.
-        let estimate = absent * missing.max(checked) / checked;
+        let estimate = absent * missing.max(checked) / checked.max(1);
         let mass = guard::is_mass_absence(estimate + vanished, live + vanished);
         mark_absent(poll, &gone, if mass { Presence::Vanished } else { Presence::Gone }).await?;
     }

@@ -32,6 +32,8 @@ pub(super) struct Poll<'w> {
     pub skipped_reasons: Vec<String>,
     /// A read by id failed. The poll goes on without it, and then counts as failed.
     pub failed_read: Option<Error>,
+    /// How many reads by id have failed.
+    pub failures: u64,
     /// How many more reads by id it may make.
     pub budget: usize,
     failures_in_a_row: usize,
@@ -52,6 +54,7 @@ impl<'w> Poll<'w> {
             skipped: 0,
             skipped_reasons: Vec::new(),
             failed_read: None,
+            failures: 0,
             budget: if thorough { usize::MAX } else { worker.account.reads_per_poll() },
             failures_in_a_row: 0,
             is_first: row.listed_for.is_none(),
@@ -94,6 +97,7 @@ impl<'w> Poll<'w> {
                 Ok(None)
             }
             Err(error) => {
+                self.failures += 1;
                 self.failures_in_a_row += 1;
                 if self.failures_in_a_row >= FAILURES_IN_A_ROW || matches!(error, Error::Denied(_))
                 {
