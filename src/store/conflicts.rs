@@ -19,7 +19,7 @@ pub struct StoredConflict {
 }
 
 pub async fn of(conn: &mut Conn, customers: &[CustomerId]) -> Result<Vec<StoredConflict>> {
-    let of = sqlx::query_as("SELECT * FROM conflicts WHERE customer_id = ANY($1)");
+    let of = sqlx::query_as("SELECT * FROM conflicts WHERE customer_id = ANY($1) ORDER BY id + 0");
     of.bind(customers).fetch_all(conn).await
 }
 

@@ -110,7 +110,11 @@ pub(super) async fn read_on(
     let mut products = planner.access(&customer);
     products.sort_by_key(|each| (each.access, each.earned) == (Verdict::No, Verdict::No));
     let fields = fields(&customer, planner.cx());
-    let Planned { snapshot, plan, rivals, conflicts, .. } = customer;
+    let records = customer.records(&engine.rules).into_iter();
+    let records = records.map(|each| RecordView::new(each, planner.cx())).collect();
+    let Planned { plan, rivals, conflicts, .. } = customer;
+    let mut shares_email_with: Vec<_> = rivals.into_iter().map(|rival| rival.label).collect();
+    shares_email_with.sort();
 
     let conflicts = conflicts.into_iter().map(|stored| ConflictView {
         id: stored.id,
@@ -136,8 +140,8 @@ pub(super) async fn read_on(
         products,
         warnings: warnings(engine, conn).await?,
         fields,
-        records: snapshot.records.iter().map(|each| RecordView::new(each, planner.cx())).collect(),
-        shares_email_with: rivals.into_iter().map(|rival| rival.label).collect(),
+        records,
+        shares_email_with,
         changes: changes.iter().map(|change| ChangeView::new(change, engine)).collect(),
         conflicts: conflicts.collect(),
         history: history.collect(),

@@ -54,11 +54,12 @@ impl Row {
         let (cx, access) = (planner.cx(), planner.access(customer));
         let earned = access.iter().filter(|each| each.earned == Verdict::Yes);
         let mut holdings = Vec::new();
-        for (record, holding) in customer.snapshot.holdings() {
-            if cx.standing(record, holding) == Standing::Active {
-                let provider = cx.rules.name(record.provider);
-                holdings.extend(holding.items.iter().map(|item| format!("{provider}:{item}")));
-            }
+        for record in customer.records(cx.rules) {
+            let provider = cx.rules.name(record.provider);
+            let active =
+                record.holdings.iter().filter(|held| cx.standing(record, held) == Standing::Active);
+            let items = active.flat_map(|holding| &holding.items);
+            holdings.extend(items.map(|item| format!("{provider}:{item}")));
         }
         Self {
             summary: Match::new(planner, customer, &access),

@@ -43,7 +43,7 @@ impl Match {
         let profile = customer.plan.canonical.profile.clone();
         let has =
             access.iter().filter(|each| matches!(each.access, Verdict::Yes | Verdict::Partly));
-        let records = customer.snapshot.records.iter();
+        let rules = planner.cx().rules;
         Self {
             customer: Some(customer.snapshot.customer),
             email: profile.email,
@@ -51,7 +51,11 @@ impl Match {
             company: profile.company,
             phone: profile.phone,
             products: has.map(|each| each.product.clone()).collect(),
-            records: records.map(|record| planner.cx().rules.label(record)).collect(),
+            records: customer
+                .records(rules)
+                .into_iter()
+                .map(|record| rules.label(record))
+                .collect(),
         }
     }
 }

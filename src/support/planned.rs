@@ -9,7 +9,7 @@ use super::{Error, Result};
 use crate::engine::{Engine, Turn};
 use crate::model::CustomerId;
 use crate::reconcile::products::explain::{Case, ProductAccess};
-use crate::reconcile::{self, Context, Plan, Progress, Rival, Situation, Snapshot};
+use crate::reconcile::{self, Context, Plan, Progress, Record, Rival, Rules, Situation, Snapshot};
 use crate::store::conflicts::StoredConflict;
 use crate::store::{Conn, situation, snapshots};
 
@@ -23,6 +23,15 @@ pub(super) struct Planned {
     /// Those who share an email with this customer, or once did.
     pub rival_ids: Vec<CustomerId>,
     pub conflicts: Vec<StoredConflict>,
+}
+
+impl Planned {
+    /// By provider's name, then oldest first. Age alone would list each customer's differently.
+    pub fn records(&self, rules: &Rules) -> Vec<&Record> {
+        let mut records: Vec<_> = self.snapshot.records.iter().collect();
+        records.sort_by_key(|record| rules.name(record.provider));
+        records
+    }
 }
 
 pub(super) struct Planner<'e> {

@@ -62,7 +62,7 @@ pub async fn unlink(engine: &Engine, typed: &str, split: bool, dry_run: bool) ->
     let from = who::resolve(engine, typed).await?;
     let (mut turn, planner) = quiet_turn(engine, &[from], 0).await?;
     let customer = planner.one(&mut turn.tx, from).await?;
-    let all = &customer.snapshot.records;
+    let all = customer.records(&engine.rules);
     let named = match Who::parse(engine, typed)? {
         Who::Record(provider, id) => {
             all.iter().find(|each| each.provider == provider && each.id == id)

@@ -7,7 +7,7 @@ use crate::store::{Conn, Result, column};
 pub async fn by_email_prefix(conn: &mut Conn, prefix: &str, limit: i64) -> Result<Vec<CustomerId>> {
     sqlx::query_scalar(
         "SELECT customer_id FROM records WHERE email_key >= $1 AND email_key < $2
-         ORDER BY email_key LIMIT $3",
+         ORDER BY email_key, customer_id LIMIT $3",
     )
     .bind(prefix)
     .bind(format!("{prefix}{}", char::MAX))
@@ -18,7 +18,8 @@ pub async fn by_email_prefix(conn: &mut Conn, prefix: &str, limit: i64) -> Resul
 
 /// Those whose details hold each of the folded words. Needs a scanning connection.
 pub async fn by_words(conn: &mut Conn, words: &[String], limit: i64) -> Result<Vec<CustomerId>> {
-    sqlx::query_scalar("SELECT id FROM customers WHERE search LIKE ALL($1) LIMIT $2")
+    // Sorted after the limit, so that the scan may stop early.
+    sqlx::query_scalar("SELECT id FROM (SELECT id FROM customers WHERE search LIKE ALL($1) LIMIT $2) AS found ORDER BY id")
         .bind(column(words, |word| super::containing(word)))
         .bind(limit)
         .fetch_all(conn)

@@ -36,7 +36,7 @@ impl<'e> Steps<'e> {
     /// Without `at_vendors` there are none, and everything is left for a person.
     pub fn new(engine: &'e Engine, customer: &Planned, cx: Context<'_>, at_vendors: bool) -> Self {
         let mut steps = Self::default();
-        for record in &customer.snapshot.records {
+        for record in customer.records(cx.rules) {
             let label = cx.rules.label(record);
             steps.records.push(label.clone());
             let account = engine.accounts.get(&record.provider).filter(|_| record.is_live());

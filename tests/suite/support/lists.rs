@@ -118,3 +118,27 @@ async fn export_has_everyone_once_and_no_formula() {
     assert_eq!(rows.len(), 1101);
     assert_eq!(rows.iter().find(|row| row["email"] == ANN).unwrap()["name"], formula);
 }
+
+#[tokio::test]
+async fn records_are_listed_by_provider_whichever_is_older() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    let mut expected = Vec::new();
+    for (email, days_older_than_video) in [(ANN, 1), (BOB, -1)] {
+        let (billed, viewer) =
+            (shop.billing.add_customer(email, "A B"), shop.video.add_customer(email, "A B"));
+        shop.billing.edit_customer(billed, |row| row.created_at -= days_older_than_video * 86_400);
+        shop.billing.subscribe(billed, "gold");
+        expected.push((email, [format!("billing:{billed}"), format!("video:{viewer}")]));
+    }
+    shop.sync().await.exits(0);
+
+    let export = shop.run(&["export"]).await.exits(0).stdout;
+    for (email, records) in expected {
+        let row = export.lines().find(|row| row.contains(email)).unwrap();
+        assert!(row.ends_with(&format!("billing:gold; video:1,{}", records.join("; "))), "{row}");
+        assert_eq!(json(&shop, &["find", email]).await["customers"][0]["records"], json!(records));
+        let shown = json(&shop, &["show", email]).await;
+        let shown = shown["records"].as_array().unwrap().iter().map(|each| &each["record"]);
+        assert_eq!(shown.collect::<Vec<_>>(), [&records[0], &records[1]]);
+    }
+}
