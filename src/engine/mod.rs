@@ -16,6 +16,7 @@ mod push;
 mod reads;
 pub mod status;
 mod supervisor;
+mod tasks;
 mod turn;
 mod worker;
 

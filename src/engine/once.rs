@@ -10,7 +10,8 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::lease::Validity;
 use super::status::{self, Status};
-use super::supervisor::{Daemon, Pulse, Supervisor, within};
+use super::supervisor::{Daemon, Pulse, Supervisor};
+use super::tasks::{joined, within};
 use super::worker::{self, Assignment, Mode};
 use super::{Engine, Error, Result, identity, planner};
 use crate::model::{Action, ChangeState, ProviderId, Time};
@@ -62,7 +63,7 @@ pub async fn sync(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<Sync
         let status = tokio::select! {
             status = stop.run_until_cancelled(working) => status,
             ended = &mut supervising => {
-                ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))?;
+                joined(ended)?;
                 None
             }
         };
@@ -108,7 +109,7 @@ pub async fn preview(engine: &Arc<Engine>) -> Result<Unseen> {
     tokio::select! {
         read = wait_for(engine, Goal::Read) => read?,
         Some(ended) = workers.join_next() => {
-            ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))?;
+            joined(ended)?;
         }
     }
     stop.cancel();

@@ -36,10 +36,9 @@ impl Reader<'_> {
     /// The record and all its holdings. A stored one that two replies leave out is gone.
     pub async fn record(&self, id: &RecordId) -> Result<Found> {
         let account = self.account;
-        let stored = async {
-            holdings::of_record(&mut *self.engine.store.conn().await?, account.id, id).await
-        };
-        let stored = stored.await.map_err(unavailable)?.into_iter();
+        let stored =
+            holdings::of_record(&mut *self.engine.store.conn().await?, account.id, id).await?;
+        let stored = stored.into_iter();
         let known: Vec<_> =
             stored.filter(|(_, items)| account.scope.matches(items)).map(|(id, _)| id).collect();
         let subject =
@@ -74,11 +73,10 @@ impl Reader<'_> {
             return Ok(Some(HoldingRead { found: Ok(intake(reading, at)), turns_at, flaw }));
         }
         // A wrong key says the same, so it is gone only if its record is still there.
-        let known = async {
-            let mut conn = self.engine.store.conn().await?;
-            holdings::known(&mut conn, self.account.id, &[id.as_str()]).await
-        };
-        let found = match known.await.map_err(unavailable)?.pop() {
+        let mut conn = self.engine.store.conn().await?;
+        let known = holdings::known(&mut conn, self.account.id, &[id.as_str()]).await?.pop();
+        drop(conn);
+        let found = match known {
             Some(known) if known.state.is_gone() => Ok(Intake::default()),
             Some(known) => self.record(&known.record_id).await?,
             None => return Ok(None),
@@ -89,10 +87,8 @@ impl Reader<'_> {
     /// Fails if none of a few records that we know is there, as when the key opens another account.
     pub async fn require_our_account(&self) -> Result<()> {
         let store = &self.engine.store;
-        let sample = async {
-            records::sample(&mut *store.scan().await?, self.account.id, store.now()).await
-        };
-        let sample = sample.await.map_err(unavailable)?;
+        let sample =
+            records::sample(&mut *store.scan().await?, self.account.id, store.now()).await?;
         for id in &sample {
             if self.profile(id).await?.is_ok() {
                 return Ok(());
@@ -114,6 +110,9 @@ fn intake(reading: Reading, at: Time) -> Intake {
     intake
 }
 
-pub(super) fn unavailable(error: sqlx::Error) -> Error {
-    Error::Unavailable(format!("database: {error}"))
+/// A read needs the database too, and is tried again like one whose vendor was away.
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Unavailable(format!("database: {error}"))
+    }
 }

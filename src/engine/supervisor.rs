@@ -10,6 +10,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
 use super::lease::Validity;
+use super::tasks::{joined, within};
 use super::worker::{self, Assignment, Mode};
 use super::{Engine, Error, Result, identity, planner};
 use crate::model::ProviderId;
@@ -85,7 +86,7 @@ impl Supervisor {
     pub async fn take_seat(engine: &Engine, mode: Mode) -> Result<Seat> {
         let patience = engine.timing.patience;
         let seat = Seat::take(&engine.store, engine.fingerprint, mode == Mode::Daemon, patience);
-        within(patience, async { Ok(seat.await?) }).await
+        within(patience, seat).await
     }
 
     pub async fn run(mut self, mut seat: Option<Seat>) -> Result<()> {
@@ -132,7 +133,7 @@ impl Supervisor {
         chores.shutdown().await;
         self.dismiss(crew).await;
         ended?;
-        within(self.daemon.engine.timing.patience, async { Ok(seat.leave().await?) }).await
+        within(self.daemon.engine.timing.patience, seat.leave()).await
     }
 
     async fn hold_leases(
@@ -150,16 +151,16 @@ impl Supervisor {
                     stopping = true;
                     crew.held.values().for_each(|(_, stop)| stop.cancel());
                     if self.mode == Mode::Daemon {
-                        within(timing.patience, async { Ok(seat.stop_counting().await?) }).await?;
+                        within(timing.patience, seat.stop_counting()).await?;
                     }
                 }
                 Some(ended) = crew.tasks.join_next_with_id() => {
                     if let Some(provider) = self.reap(crew, ended)? {
-                        within(timing.patience, async { Ok(seat.release(provider).await?) }).await?;
+                        within(timing.patience, seat.release(provider)).await?;
                     }
                 }
                 Some(ended) = chores.join_next() => {
-                    ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))?;
+                    joined(ended)?;
                 }
                 () = tokio::time::sleep_until(next_beat.into()) => {
                     self.daemon.pulse.beat();
@@ -174,7 +175,7 @@ impl Supervisor {
     async fn heartbeat(&mut self, seat: &mut Seat, crew: &mut Crew, stopping: bool) -> Result<()> {
         let engine = self.daemon.engine.clone();
         let (asked, timing) = (Instant::now(), engine.timing);
-        let census = within(timing.patience, async { Ok(seat.census().await?) }).await?;
+        let census = within(timing.patience, seat.census()).await?;
         crew.validity.set(asked + timing.lease);
         if stopping {
             return Ok(());
@@ -205,7 +206,7 @@ impl Supervisor {
             if crew.held.len() >= share || crew.held.contains_key(id) {
                 continue;
             }
-            if within(timing.patience, async { Ok(seat.try_lease(*id).await?) }).await? {
+            if within(timing.patience, seat.try_lease(*id)).await? {
                 let stop = CancellationToken::new();
                 let task = crew.tasks.spawn(worker::run(Assignment {
                     engine: engine.clone(),
@@ -242,14 +243,13 @@ impl Supervisor {
         }
     }
 
-    /// A worker that failed starts again at the next heartbeat. A panic is a bug, and ends the process.
+    /// A worker that failed starts again at the next heartbeat.
     fn reap(
         &self,
         crew: &mut Crew,
         ended: std::result::Result<(tokio::task::Id, Result<()>), tokio::task::JoinError>,
     ) -> Result<Option<ProviderId>> {
-        let (task, result) =
-            ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
+        let (task, result) = joined(ended);
         let Some((&provider, _)) = crew.held.iter().find(|(_, (id, _))| *id == task) else {
             return Ok(None);
         };
@@ -285,10 +285,4 @@ impl Supervisor {
             Mode::Once => debug!(provider, "{what}"),
         }
     }
-}
-
-/// A database that stops answering without closing the connection is an error like any other.
-pub(super) async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let timed_out = || sqlx::Error::from(std::io::Error::from(std::io::ErrorKind::TimedOut));
-    tokio::time::timeout(limit, work).await.unwrap_or_else(|_| Err(timed_out().into()))
 }

@@ -9,6 +9,7 @@ use tracing::{info, warn};
 use super::breaker::{Breaker, Health};
 use super::lease::Validity;
 use super::poll::Refresher;
+use super::tasks::joined;
 use super::{Account, Engine, Result, poll, push};
 use crate::model::text;
 use crate::store::changes::pushing;
@@ -75,8 +76,7 @@ pub(super) async fn run(assignment: Assignment) -> Result<()> {
         let _stop_polling = worker.stop.clone().drop_guard();
         push::run(&worker).await
     };
-    let polled =
-        polling.await.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
+    let polled = joined(polling.await);
     pushed?;
     let mut conn = worker.engine.store.conn().await?;
     providers::end_lease(&mut conn, worker.account.id, epoch).await?;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::support::Section;
 use super::{Error, Reading, Result, Search, Unreadable};
-use crate::model::{EmailKey, Field, HoldingData, ItemId, RecordData, Time};
+use crate::model::{EmailKey, Field, HoldingData, HoldingId, ItemId, RecordData, Time};
 
 /// How far before its cursor a poll starts, in seconds. A vendor stamps a change before it is
 /// visible, and "after" may or may not include the second itself.
@@ -87,6 +87,20 @@ impl Section {
         let rows = holdings.map(|holdings| holdings.into_iter().map(row).collect());
         Self::new("Subscriptions", &["id", "plans", "state"], rows)
     }
+}
+
+/// Adds the `known` holdings that a customer's list left out, reading each by id.
+pub async fn with_unlisted<'a, F: Future<Output = Result<Option<HoldingData>>>>(
+    mut listed: Vec<HoldingData>,
+    known: &'a [HoldingId],
+    read: impl Fn(&'a HoldingId) -> F,
+) -> Result<Vec<HoldingData>> {
+    for id in known {
+        if listed.iter().all(|holding| holding.id != *id) {
+            listed.extend(read(id).await?);
+        }
+    }
+    Ok(listed)
 }
 
 /// A table's cell for a day.

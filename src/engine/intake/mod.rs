@@ -156,14 +156,10 @@ impl Turn<'_> {
         Ok(stored)
     }
 
-    /// Stores the reply to a write made outside the queue. Returns the customers to plan again.
-    pub async fn store_reply(
-        &mut self,
-        provider: ProviderId,
-        reply: Reading,
-    ) -> Result<Vec<CustomerId>> {
+    /// Stores the reply to a write made outside the queue.
+    pub async fn store_reply(&mut self, provider: ProviderId, reply: Reading) -> Result<()> {
         let mut intake = Intake::default();
         intake.add(reply, self.engine.store.now());
-        Ok(self.store(provider, &intake).await?.changed)
+        self.store(provider, &intake).await.map(drop)
     }
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::SEND_WINDOW;
 use crate::engine::Account;
 use crate::engine::intake::Intake;
-use crate::engine::reads::{Reader, unavailable};
+use crate::engine::reads::Reader;
 use crate::engine::worker::Worker;
 use crate::model::{CustomerId, HoldingId, Presence, RecordId, Time, Write};
 use crate::provider::{CueKind, Error, Result, Search, Ticket, Urgency};
@@ -112,11 +112,8 @@ impl Call<'_> {
         let Worker { engine, account, .. } = &**self.worker;
         let mut wants_listing = found.is_err();
         if wants_listing && cue.kind != CueKind::Holding {
-            let known = async {
-                records::known(&mut *engine.store.conn().await?, account.id, &[&cue.remote_id])
-                    .await
-            };
-            let known = known.await.map_err(unavailable)?;
+            let mut conn = engine.store.conn().await?;
+            let known = records::known(&mut conn, account.id, &[&cue.remote_id]).await?;
             wants_listing = known.iter().any(|record| record.presence == Presence::Live);
         }
         Ok(Learned { wants_listing, intake: found.unwrap_or_default() })
@@ -125,13 +122,11 @@ impl Call<'_> {
     /// Reads every record of the customer here, and looks for any that is new.
     async fn confirm(&self, change: &DueChange) -> Result<Learned> {
         let Worker { engine, account, .. } = &**self.worker;
-        if account.is_tracked() {
-            let failing =
-                async { cues::any_failing(&mut *engine.store.conn().await?, &[account.id]).await };
-            if failing.await.map_err(unavailable)? {
-                let why = "a subscription that a webhook named has not been read yet";
-                return Err(Error::Unavailable(why.to_owned()));
-            }
+        if account.is_tracked()
+            && cues::any_failing(&mut *engine.store.conn().await?, &[account.id]).await?
+        {
+            let why = "a subscription that a webhook named has not been read yet";
+            return Err(Error::Unavailable(why.to_owned()));
         }
         let records = self.stored_records(change).await?;
         let here: Vec<_> = records.iter().filter(|record| record.provider == account.id).collect();
@@ -227,11 +222,9 @@ impl Call<'_> {
     }
 
     async fn stored_records(&self, change: &DueChange) -> Result<Vec<Record>> {
-        let loaded = async {
-            snapshots::load(&mut *self.worker.engine.store.conn().await?, &[change.customer_id])
-                .await
-        };
-        let customer = loaded.await.map_err(unavailable)?.remove(&change.customer_id);
+        let mut conn = self.worker.engine.store.conn().await?;
+        let customer =
+            snapshots::load(&mut conn, &[change.customer_id]).await?.remove(&change.customer_id);
         Ok(customer.map(|customer| customer.snapshot.records).unwrap_or_default())
     }
 

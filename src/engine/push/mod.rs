@@ -15,6 +15,7 @@ use tokio::task::{Id, JoinError, JoinSet};
 use tracing::warn;
 
 use self::job::{Finished, Job};
+use super::tasks::joined;
 use super::worker::Worker;
 use super::{Account, Error, IDLE, Result};
 use crate::model::text;
@@ -32,8 +33,7 @@ struct Running {
 
 impl Running {
     fn collect(&mut self, ended: std::result::Result<(Id, Finished), JoinError>) {
-        let (id, finished) =
-            ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()));
+        let (id, finished) = joined(ended);
         self.ended.extend(self.jobs.remove(&id).map(|job| (job, finished)));
     }
 }

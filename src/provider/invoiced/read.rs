@@ -4,7 +4,7 @@ use super::Invoiced;
 use super::cursor::Newest;
 use super::wire::{self, PAGING};
 use crate::model::{HoldingData, HoldingId, ItemSet, RecordData, RecordId};
-use crate::provider::common::OVERLAP;
+use crate::provider::common::{OVERLAP, with_unlisted};
 use crate::provider::http::{Ask, Pager, Request};
 use crate::provider::{Listed, Reading, Result, Scope, Sink, Urgency};
 
@@ -101,12 +101,7 @@ impl Invoiced {
             }
         }
         // Paused and last-cycle subscriptions may be in no list, and a merge moves them away.
-        for id in known {
-            if !holdings.iter().any(|holding| holding.id == *id) {
-                holdings.extend(self.subscription(id, ask).await?);
-            }
-        }
-        Ok(holdings)
+        with_unlisted(holdings, known, |id| self.subscription(id, ask)).await
     }
 
     pub(super) async fn customer(&self, id: &RecordId, ask: Ask) -> Result<Option<RecordData>> {

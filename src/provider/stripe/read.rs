@@ -1,6 +1,7 @@
 use super::Stripe;
 use super::wire::{self, PAGING};
 use crate::model::{HoldingData, HoldingId, RecordData, RecordId};
+use crate::provider::common::with_unlisted;
 use crate::provider::http::{Ask, Pager, Request};
 use crate::provider::{Reading, Result, Sink, Urgency};
 
@@ -41,13 +42,8 @@ impl Stripe {
     ) -> Result<Vec<HoldingData>> {
         let request = all_subscriptions().param("customer", id);
         let mut pages = self.client.pages(&PAGING, request, ask, wire::subscriptions);
-        let mut holdings = pages.select(|holding| holding.record == *id).await?;
-        for id in known {
-            if !holdings.iter().any(|holding| holding.id == *id) {
-                holdings.extend(self.subscription(id, ask).await?);
-            }
-        }
-        Ok(holdings)
+        let holdings = pages.select(|holding| holding.record == *id).await?;
+        with_unlisted(holdings, known, |id| self.subscription(id, ask)).await
     }
 
     pub(super) async fn customer(&self, id: &RecordId, ask: Ask) -> Result<Option<RecordData>> {
