@@ -1,5 +1,6 @@
 -- Writers take one advisory lock per transaction, which stands in for foreign keys at a fraction
 -- of their cost. Ids and emails compare as bytes; they are normalised before they get here.
+-- Profiles are read and written whole, which `json` does faster than `jsonb`.
 
 CREATE TABLE installation (
     only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
@@ -55,7 +56,7 @@ CREATE TABLE providers (
 CREATE SEQUENCE customer_ids;
 CREATE TABLE customers (
     id bigint PRIMARY KEY,
-    profile jsonb NOT NULL,
+    profile json NOT NULL,
     -- Every record's name, email, company and phone, lower-cased.
     search text COLLATE "C" NOT NULL,
     hash bigint NOT NULL,
@@ -72,7 +73,7 @@ CREATE TABLE records (
     provider_id smallint NOT NULL,
     -- The link.
     customer_id bigint NOT NULL,
-    profile jsonb NOT NULL,
+    profile json NOT NULL,
     email_key text COLLATE "C",
     email_since timestamptz NOT NULL,
     pinned boolean NOT NULL DEFAULT false,
@@ -195,6 +196,8 @@ CREATE TABLE dirty (
     customers bigint[] NOT NULL,
     PRIMARY KEY (fresh, id)
 );
+-- A row lives for seconds, so it is not worth compressing.
+ALTER TABLE dirty ALTER customers SET STORAGE EXTERNAL;
 CREATE INDEX dirty_after_edit ON dirty (id) WHERE after_edit;
 
 -- Things to read again. Repeats collapse into one row.

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::runs::{Runs, in_runs};
 use super::{Conn, Result, column};
 use crate::model::{ChangeId, Conflict, ConflictKind, CustomerId, Time};
 
@@ -18,9 +19,9 @@ pub struct StoredConflict {
     pub created_at: Time,
 }
 
-pub async fn of(conn: &mut Conn, customers: &[CustomerId]) -> Result<Vec<StoredConflict>> {
-    let of = sqlx::query_as("SELECT * FROM conflicts WHERE customer_id = ANY($1) ORDER BY id + 0");
-    of.bind(customers).fetch_all(conn).await
+pub(super) async fn of(conn: &mut Conn, customers: &Runs) -> Result<Vec<StoredConflict>> {
+    let sql = concat!("SELECT k.* FROM ", in_runs!("conflicts", "customer_id"), " k ORDER BY id");
+    sqlx::query_as_with(sql, customers.arguments()?).fetch_all(conn).await
 }
 
 /// Those not dismissed, with an id over `after`.

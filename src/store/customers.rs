@@ -52,15 +52,14 @@ pub async fn reserve_ids(conn: &mut Conn, count: usize) -> Result<i64> {
 
 pub async fn insert(conn: &mut Conn, rows: &[CustomerRow]) -> Result<()> {
     let sql = "INSERT INTO customers (id, profile, search, hash, wake_at)
-               SELECT id, profile::jsonb, search, hash, wake_at
-               FROM unnest($1::bigint[], $2::text[], $3::text[], $4::bigint[], $5::timestamptz[])
-                   AS t (id, profile, search, hash, wake_at)";
+               SELECT unnest($1::bigint[]), unnest($2::text[])::json, unnest($3::text[]),
+                      unnest($4::bigint[]), unnest($5::timestamptz[])";
     write(conn, sql, rows).await
 }
 
 pub async fn update(conn: &mut Conn, rows: &[CustomerRow]) -> Result<()> {
     let sql = "UPDATE customers c
-               SET profile = t.profile::jsonb, search = t.search, hash = t.hash, wake_at = t.wake_at
+               SET profile = t.profile::json, search = t.search, hash = t.hash, wake_at = t.wake_at
                FROM unnest($1::bigint[], $2::text[], $3::text[], $4::bigint[], $5::timestamptz[])
                    AS t (id, profile, search, hash, wake_at)
                WHERE c.id = t.id";

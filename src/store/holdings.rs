@@ -59,8 +59,9 @@ pub async fn insert(conn: &mut Conn, provider: ProviderId, rows: &[HoldingRow<'_
     let sql = r#"
         INSERT INTO holdings (remote_id, provider_id, record_id, items, state, until, hash, read_at, slot)
         SELECT id, $1, record, items::jsonb, state, until, hash, read_at, nextval('slots')
-        FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::bigint[],
-                    $8::timestamptz[]) AS t (id, record, items, state, until, hash, read_at)"#;
+        FROM (SELECT unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]),
+                     unnest($6::timestamptz[]), unnest($7::bigint[]), unnest($8::timestamptz[]))
+            AS t (id, record, items, state, until, hash, read_at)"#;
     write(conn, sql, provider, rows).await
 }
 

@@ -15,6 +15,7 @@ pub mod holdings;
 pub mod private;
 pub mod providers;
 pub mod records;
+mod runs;
 mod schema;
 mod scratch;
 mod seat;
@@ -59,7 +60,8 @@ pub fn json(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).expect("stored types have string keys and finite numbers")
 }
 
-/// One column of a batch, to bind for `unnest`.
+/// One column of a batch, to bind for `unnest`. The bulk inserts call that in the select list,
+/// where it streams; in `FROM` it first copies each column.
 fn column<'a, T, V>(rows: &'a [T], get: impl FnMut(&'a T) -> V) -> Vec<V> {
     rows.iter().map(get).collect()
 }

@@ -57,15 +57,16 @@ pub async fn insert(conn: &mut Conn, provider: ProviderId, rows: &[RecordRow<'_>
     let sql = r#"
         INSERT INTO records (remote_id, provider_id, customer_id, profile, hash, email_key, email_since,
                              created_at, read_at, slot)
-        SELECT id, $1, customer, profile::jsonb, hash, email, read_at, created_at, read_at, nextval('slots')
-        FROM unnest($2::text[], $3::bigint[], $4::text[], $5::bigint[], $6::text[], $7::timestamptz[],
-                    $8::timestamptz[]) AS t (id, customer, profile, hash, email, created_at, read_at)"#;
+        SELECT id, $1, customer, profile::json, hash, email, read_at, created_at, read_at, nextval('slots')
+        FROM (SELECT unnest($2::text[]), unnest($3::bigint[]), unnest($4::text[]), unnest($5::bigint[]),
+                     unnest($6::text[]), unnest($7::timestamptz[]), unnest($8::timestamptz[]))
+            AS t (id, customer, profile, hash, email, created_at, read_at)"#;
     write(conn, sql, provider, rows).await
 }
 
 pub async fn update(conn: &mut Conn, provider: ProviderId, rows: &[RecordRow<'_>]) -> Result<()> {
     let sql = r#"
-        UPDATE records r SET profile = t.profile::jsonb, hash = t.hash, email_key = t.email,
+        UPDATE records r SET profile = t.profile::json, hash = t.hash, email_key = t.email,
             presence = 'live', read_at = t.read_at,
             pinned = r.pinned AND r.email_key IS NOT DISTINCT FROM t.email,
             email_since = CASE WHEN r.email_key = t.email THEN r.email_since ELSE t.read_at END

@@ -7,6 +7,7 @@ use sqlx::postgres::PgRow;
 use sqlx::types::Json;
 
 use super::conflicts::{self, StoredConflict};
+use super::runs::{Runs, in_runs};
 use super::{Conn, Result, changes, column};
 use crate::model::{CustomerId, Profile, ProviderId, Time};
 use crate::reconcile::{FieldMemory, Holding, Ledger, Record, Snapshot};
@@ -32,11 +33,10 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
     let mut loaded = BTreeMap::new();
     let mut next = ids.to_vec();
     while !next.is_empty() {
+        let heads =
+            concat!("SELECT id, hash, wake_at, rivals FROM ", in_runs!("customers", "id"), " c");
         let rows: Vec<CustomerHead> =
-            sqlx::query_as("SELECT id, hash, wake_at, rivals FROM customers WHERE id = ANY($1)")
-                .bind(&next)
-                .fetch_all(&mut *conn)
-                .await?;
+            sqlx::query_as_with(heads, Runs::new(next).arguments()?).fetch_all(&mut *conn).await?;
         let mut named = BTreeSet::new();
         for CustomerHead { id: customer, hash, wake_at, rivals } in rows {
             let rivals = rivals.unwrap_or_default();
@@ -51,7 +51,7 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
         return Ok(loaded);
     }
 
-    let ids: Vec<_> = loaded.keys().copied().collect();
+    let ids = Runs::new(loaded.keys().copied());
     load_records(conn, &ids, &mut loaded).await?;
     for (customer, change) in changes::open_for(conn, &ids).await? {
         loaded.entry(customer).and_modify(|each| each.snapshot.changes.push(change));
@@ -64,19 +64,17 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
 
 async fn load_records(
     conn: &mut Conn,
-    ids: &[CustomerId],
+    ids: &Runs,
     loaded: &mut BTreeMap<CustomerId, Loaded>,
 ) -> Result<()> {
-    let rows = sqlx::query(
+    let sql = concat!(
         "SELECT r.customer_id, r.provider_id, r.remote_id, r.profile, r.presence, r.email_since, r.pinned,
-                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger
-         FROM records r LEFT JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
-         WHERE r.customer_id = ANY($1)
-         ORDER BY r.customer_id, r.created_at, length(r.remote_id), r.remote_id, r.provider_id, h.slot",
-    )
-    .bind(ids)
-    .fetch_all(conn)
-    .await?;
+                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger FROM ",
+        in_runs!("records", "customer_id"),
+        " r LEFT JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
+         ORDER BY r.customer_id, r.created_at, length(r.remote_id), r.remote_id, r.provider_id, h.slot"
+    );
+    let rows = sqlx::query_with(sql, ids.arguments()?).fetch_all(conn).await?;
     for row in &rows {
         let Some(customer) = loaded.get_mut(&row.try_get(0)?) else { continue };
         let records = &mut customer.snapshot.records;

@@ -5,4 +5,5 @@ pub mod inbox;
 mod planning;
 pub mod pushing;
 
-pub use planning::{Edits, open_for};
+pub use planning::Edits;
+pub(super) use planning::open_for;

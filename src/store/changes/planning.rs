@@ -7,6 +7,7 @@ use crate::model::{
 };
 use crate::reconcile::queue::{Edit, NewChange, Outcome};
 use crate::reconcile::{Basis, OpenChange, Progress};
+use crate::store::runs::{Runs, in_runs};
 use crate::store::{Conn, Result, Tx, column, json};
 
 #[derive(sqlx::FromRow)]
@@ -29,19 +30,18 @@ struct OpenRow {
     landed: bool,
 }
 
-pub async fn open_for(
+pub(in crate::store) async fn open_for(
     conn: &mut Conn,
-    customers: &[CustomerId],
+    customers: &Runs,
 ) -> Result<Vec<(CustomerId, OpenChange)>> {
-    let mut rows: Vec<OpenRow> = sqlx::query_as(
+    let sql = concat!(
         "SELECT id, customer_id, provider_id, write, basis, reason, state, note, class, sources, by_hand,
-                fresh, approved, wanted, sent_at IS NOT NULL OR doubt_until IS NOT NULL AS sent, landed
-         FROM changes WHERE customer_id = ANY($1)",
-    )
-    .bind(customers)
-    .fetch_all(conn)
-    .await?;
-    rows.sort_unstable_by_key(|row| row.id);
+                fresh, approved, wanted, sent_at IS NOT NULL OR doubt_until IS NOT NULL AS sent, landed FROM ",
+        in_runs!("changes", "customer_id"),
+        " c ORDER BY id"
+    );
+    let rows: Vec<OpenRow> =
+        sqlx::query_as_with(sql, customers.arguments()?).fetch_all(conn).await?;
     let open = rows.into_iter().map(|row| {
         let progress = match (row.landed, row.sent) {
             (true, _) => Progress::Landed,
