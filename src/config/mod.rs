@@ -25,6 +25,7 @@ pub(crate) use error::nearest;
 pub use error::{ConfigError, suggest};
 pub use init::init;
 use reader::{Entry, Source};
+pub(crate) use sections::listen_address;
 
 use crate::model::{Field, FieldRule, GuardLimits, Product, ProviderPolicy};
 use crate::provider::Settings;

@@ -11,6 +11,7 @@ use strum::VariantNames;
 use super::Environment;
 use super::error::{ConfigError, Result, mention, suggest};
 use super::node::Node;
+use super::{nearest, sections};
 use crate::model::text;
 
 pub const HOUR: Duration = Duration::from_secs(3600);
@@ -195,7 +196,11 @@ impl<'a> Table<'a> {
     pub fn allow(self, keys: &[&str]) -> Result<Self> {
         match self.entries().find(|(name, _)| !keys.contains(name)) {
             Some((name, entry)) => {
-                Err(entry.error(format!("unknown key; {}", suggest(name, keys))))
+                let hint = match (nearest(name, keys), sections::home_of(name)) {
+                    (None, Some(home)) => format!("it belongs under [{home}]"),
+                    _ => suggest(name, keys),
+                };
+                Err(entry.error(format!("unknown key; {hint}")))
             }
             None => Ok(self),
         }

@@ -12,9 +12,18 @@ use super::{Database, Server};
 use crate::model::GuardLimits;
 
 const MAX_COUNT: u32 = 1_000_000_000;
+const DATABASE_KEYS: &[&str] = &["url", "data_dir"];
+const SERVER_KEYS: &[&str] = &["listen", "admin_token"];
+const GUARD_KEYS: &[&str] = &["count", "percent", "max_creates"];
+
+/// The section that has this key. In TOML, a line added at the end joins whichever table is last.
+pub fn home_of(key: &str) -> Option<&'static str> {
+    let homes = [("database", DATABASE_KEYS), ("server", SERVER_KEYS), ("guard", GUARD_KEYS)];
+    homes.into_iter().find(|(_, keys)| keys.contains(&key)).map(|(home, _)| home)
+}
 
 pub fn database(table: Table<'_>) -> Result<Database> {
-    let table = table.allow(&["url", "data_dir"])?;
+    let table = table.allow(DATABASE_KEYS)?;
     match (table.get("url"), table.get("data_dir")) {
         (Some(url), None) => database_url(&url).map(Database::Url),
         (None, Some(folder)) => folder.path().map(Database::Private),
@@ -37,7 +46,7 @@ fn database_url(entry: &Entry<'_>) -> Result<SecretString> {
 }
 
 pub fn server(table: Table<'_>) -> Result<Server> {
-    let table = table.allow(&["listen", "admin_token"])?;
+    let table = table.allow(SERVER_KEYS)?;
     Ok(Server {
         listen: table.optional("listen", address)?.unwrap_or((Ipv4Addr::LOCALHOST, 9464).into()),
         admin_token: table.optional("admin_token", Entry::secret)?,
@@ -45,16 +54,16 @@ pub fn server(table: Table<'_>) -> Result<Server> {
 }
 
 fn address(entry: &Entry<'_>) -> Result<SocketAddr> {
-    let text = entry.text().unwrap_or_default().replace("localhost:", "127.0.0.1:");
-    text.parse().map_err(|_| {
-        entry.error(
-            r#"must be an IP address and a port, such as "127.0.0.1:9464" or "0.0.0.0:9464""#,
-        )
-    })
+    listen_address(entry.text().unwrap_or_default()).map_err(|problem| entry.error(problem))
+}
+
+pub fn listen_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+    let problem = r#"must be an IP address and a port, such as "127.0.0.1:9464" or "0.0.0.0:9464""#;
+    text.replace("localhost:", "127.0.0.1:").parse().map_err(|_| problem)
 }
 
 pub fn guard(table: Table<'_>) -> Result<GuardLimits> {
-    let table = table.allow(&["count", "percent", "max_creates"])?;
+    let table = table.allow(GUARD_KEYS)?;
     let count = |entry: &Entry<'_>| entry.whole_number(0..=MAX_COUNT).map(u64::from);
     Ok(GuardLimits {
         count: table.optional("count", count)?.unwrap_or(10),

@@ -50,6 +50,10 @@ fn provider_mistakes_are_named() {
         "[providers.p]",
         &[
             ("", "providers.p.kind: is missing; choose from vhx, invoiced"),
+            (
+                "kind = 'vhx'\nadmin_token = 'KEY'",
+                "providers.p.admin_token: unknown key; it belongs under [server]",
+            ),
             ("type = 'vhx'", "providers.p.type: unknown key; did you mean `kind`?"),
             ("kind = 'Stripe'", "did you mean `stripe`?"),
             ("kind = 'KEY'", "providers.p.kind: the value is not"),

@@ -105,7 +105,8 @@ pub struct DemoArgs {
         requires = "serve",
         value_name = "ADDRESS",
         env = "CUSTSYNC_SERVER__LISTEN",
-        default_value = "127.0.0.1:9464"
+        default_value = "127.0.0.1:9464",
+        value_parser = crate::config::listen_address
     )]
     pub listen: SocketAddr,
 }

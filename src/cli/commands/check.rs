@@ -1,22 +1,20 @@
 //! `check`: the config, the database, each key and each mapped id.
 
-use std::collections::BTreeSet;
-
 use anyhow::Result;
 use futures_util::future::join_all;
 use serde::Serialize;
 
+use super::mapped_ids::{ids_lacking, mapped_ids};
 use crate::cli::Exit;
 use crate::cli::args::Format;
 use crate::cli::output::{Out, Tone, align};
 use crate::cli::session::Session;
-use crate::config::{self, Config, ConfigError};
+use crate::config::{Config, ConfigError};
 use crate::engine::meters::Meters;
 use crate::engine::{Engine, Timing};
 use crate::model::text::count;
-use crate::model::{ItemId, ItemSet};
-use crate::provider::support::{CatalogueDetail, FileReport};
-use crate::provider::{self, Provider, Wiring};
+use crate::provider::support::FileReport;
+use crate::provider::{self, Wiring};
 use crate::store::Store;
 
 #[derive(Serialize)]
@@ -125,38 +123,4 @@ async fn check_provider(
             lacking.join(", ")
         )),
     }
-}
-
-/// The mapped ids that the vendor does not list, each with the likeliest fix. `None` if it has no list.
-pub(super) async fn ids_lacking(
-    config: &Config,
-    name: &str,
-    client: &dyn Provider,
-) -> provider::Result<Option<Vec<String>>> {
-    let mapped = mapped_ids(config, name);
-    if mapped.is_empty() {
-        return Ok(Some(Vec::new()));
-    }
-    let Some(catalogue) = client.support().catalogue(CatalogueDetail::Ids).await? else {
-        return Ok(None);
-    };
-    let known: Vec<_> = catalogue.iter().map(|item| item.id.as_str()).collect();
-    let lacking = mapped.iter().map(ItemId::as_str).filter(|id| !known.contains(id)).map(|id| {
-        let hint = config::nearest(id, &known).map(|near| format!(" (did you mean \"{near}\"?)"));
-        format!("\"{id}\"{}", hint.unwrap_or_default())
-    });
-    Ok(Some(lacking.collect()))
-}
-
-fn mapped_ids(config: &Config, name: &str) -> BTreeSet<ItemId> {
-    let default = config.providers[name].policy.default_product.iter();
-    let mut ids: BTreeSet<_> = default.map(|target| target.item.clone()).collect();
-    for product in config.products.values() {
-        if let Some(ItemSet::Only(items)) = product.from.get(name) {
-            ids.extend(items.iter().cloned());
-        }
-        let delivered = product.to.iter().filter(|(provider, _)| provider == name);
-        ids.extend(delivered.map(|(_, target)| target.item.clone()));
-    }
-    ids
 }

@@ -4,6 +4,7 @@ mod changes;
 mod check;
 mod conflicts;
 mod decide;
+mod mapped_ids;
 mod plan;
 mod status;
 mod support;

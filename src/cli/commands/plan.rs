@@ -1,14 +1,12 @@
 //! `plan`: what `sync` would do, grouped by provider, with the totals last.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use anyhow::Result;
-use futures_util::future::join_all;
 use strum::VariantArray;
 
 use super::changes::{OPEN_STATES, Pages};
-use super::{check, conflicts};
+use super::{conflicts, mapped_ids};
 use crate::cli::args::Format;
 use crate::cli::output::{JsonRows, Out, Tone, align, compact_json};
 use crate::cli::{Exit, progress, session};
@@ -20,6 +18,8 @@ use crate::model::text::count;
 use crate::model::{Action, ChangeState};
 use crate::reconcile::Unseen;
 use crate::store::changes::inbox::ListedChange;
+
+const ALIGNED_TOGETHER: usize = 1000;
 
 pub async fn run(config: &Config, format: Format, out: &mut Out) -> Result<Exit> {
     session::require_providers(config)?;
@@ -103,10 +103,7 @@ async fn print_text(engine: &Engine, unseen: Unseen, status: &Status, out: &mut 
         out.line("")?;
     }
     let mut in_doubt = super::status::print_problems(status, out)?;
-    for warning in unknown_earners(engine, status).await {
-        in_doubt = true;
-        out.toned(Tone::Yellow, warning)?;
-    }
+    in_doubt |= mapped_ids::print_unknown(engine, status, out).await?;
     if in_doubt {
         out.line("")?;
     }
@@ -138,27 +135,6 @@ async fn print_text(engine: &Engine, unseen: Unseen, status: &Status, out: &mut 
     Ok(out.toned(Tone::Bold, total)?)
 }
 
-/// A mistyped `from` id matches nobody, which looks just like a shop with nothing to do.
-async fn unknown_earners(engine: &Engine, status: &Status) -> Vec<String> {
-    let earning = engine.accounts.values().filter(|account| {
-        let earns =
-            engine.rules.products.values().any(|product| product.from.contains_key(&account.id));
-        earns
-            && status
-                .providers
-                .get(&account.name)
-                .is_some_and(|each| each.healthy && each.unknown_items.is_empty())
-    });
-    let asked = earning.map(async |account| {
-        let lacking = check::ids_lacking(&engine.config, &account.name, &*account.client);
-        // Only a hint, so it neither fails the plan nor holds it up for long.
-        let lacking = tokio::time::timeout(Duration::from_secs(3), lacking).await.ok()?.ok()??;
-        (!lacking.is_empty())
-            .then(|| format!("! the catalogue of {} lacks {}", account.name, lacking.join(", ")))
-    });
-    join_all(asked).await.into_iter().flatten().collect()
-}
-
 async fn print_provider(
     engine: &Engine,
     account: &Account,
@@ -167,8 +143,15 @@ async fn print_provider(
 ) -> Result<()> {
     let mut pages = Pages::new(account.id, &OPEN_STATES);
     let mut titled = false;
-    while let Some(page) = pages.next(engine).await? {
-        let steps: Vec<_> = page.iter().flat_map(|change| steps(change, engine)).collect();
+    let mut finished = false;
+    while !finished {
+        // Each state has pages of its own, and they line up only when printed together.
+        let mut steps = Vec::new();
+        while !finished && steps.len() < ALIGNED_TOGETHER {
+            let page = pages.next(engine).await?;
+            finished = page.is_none();
+            steps.extend(page.iter().flatten().flat_map(|change| self::steps(change, engine)));
+        }
         if !steps.is_empty() && !std::mem::replace(&mut titled, true) {
             out.toned(Tone::Bold, format!("{} ({})", account.name, account.kind))?;
         }

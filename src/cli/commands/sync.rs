@@ -89,6 +89,7 @@ async fn print(engine: &Engine, report: &SyncReport, out: &mut Out) -> Result<()
         out.toned(tone, format!("  {sign} {line}"))?;
     }
     super::status::print_problems(&report.status, out)?;
+    super::mapped_ids::print_unknown(engine, &report.status, out).await?;
     if report.reads_failed {
         out.toned(Tone::Red, "! some records could not be read by id; the next sync tries again")?;
     }

@@ -14,7 +14,11 @@ async fn a_link_delivers_to_the_other_email_and_an_unlink_takes_it_back() {
     shop.video.give(viewer, 3);
     shop.sync().await.exits(0);
 
-    shop.run(&["link", ANN, BOB, "--dry-run"]).await.exits(0).says("grant product 1");
+    shop.run(&["link", ANN, BOB, "--dry-run"])
+        .await
+        .exits(0)
+        .says("would be one")
+        .says("grant product 1");
     assert_eq!(shop.status().await["customers"], 2);
     shop.assert_quiet(0).await;
 

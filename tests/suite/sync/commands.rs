@@ -107,11 +107,12 @@ async fn a_database_that_refuses_rows_ends_sync_with_its_reason() {
 }
 
 #[tokio::test]
-async fn plan_shows_a_mistyped_earning_id_that_grace_would_hide() {
+async fn plan_and_sync_show_a_mistyped_earning_id_that_grace_would_hide() {
     let shop = served(2).await;
     shop.configure(&format!("{}grace = \"3d\"", GOLD_TO_VIDEO.replace("gold", "glod")));
     let plan = shop.run(&["plan"]).await.exits(0).says("2 holdings would enter grace");
     assert_eq!(plan.says("billing lacks \"glod\" (did you mean \"gold\"?)").stderr, "");
+    shop.sync().await.exits(0).says("billing lacks \"glod\"");
 }
 
 #[tokio::test]

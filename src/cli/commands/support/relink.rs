@@ -21,18 +21,24 @@ fn print(relinked: &Relinked, format: Format, out: &mut Out) -> Result<()> {
     if format.json {
         return Ok(out.json(relinked)?);
     }
-    if relinked.dry_run {
-        out.line("Dry run: nothing is changed. This is how it would stand.")?;
-    }
-    out.line(match relinked.outcome {
-        Outcome::Merged => "They are one customer now.",
-        Outcome::AlreadyOne => "They are one customer already.",
-        Outcome::Split => "The record has its own customer now.",
-        Outcome::TwoPeople => {
+    let outcome = match (relinked.outcome, relinked.dry_run) {
+        (Outcome::Merged, false) => "They are one customer now.",
+        (Outcome::Merged, true) => "They would be one customer.",
+        (Outcome::AlreadyOne, _) => "They are one customer already.",
+        (Outcome::Split, false) => "The record has its own customer now.",
+        (Outcome::Split, true) => "The record would have its own customer.",
+        (Outcome::TwoPeople, false) => {
             "Noted that two people share this email. The record stays with its customer; --split would part them."
         }
-        Outcome::AlreadyAlone => "The record has its own customer already.",
-    })?;
+        (Outcome::TwoPeople, true) => {
+            "It would note that two people share this email, and leave the record with its customer; --split would part them."
+        }
+        (Outcome::AlreadyAlone, _) => "The record has its own customer already.",
+    };
+    if relinked.dry_run {
+        out.line("Dry run: nothing is changed.")?;
+    }
+    out.line(outcome)?;
     for customer in &relinked.customers {
         let records: Vec<_> = customer.records.iter().map(|each| each.record.as_str()).collect();
         out.line("")?;
