@@ -15,8 +15,8 @@ use super::common::would_charge;
 use super::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
 use super::support::Support;
 use super::{
-    Cue, KeySettings, Listed, Provider, Reading, Rejection, Result, Scope, Search, Sink, Subject,
-    Ticket, Urgency, Webhook, Wiring,
+    Cue, Error, KeySettings, Listed, Provider, Reading, Rejection, Result, Scope, Search, Sink,
+    Subject, Ticket, Urgency, Webhook, Wiring,
 };
 use crate::model::Write;
 
@@ -52,10 +52,16 @@ impl Provider for Stripe {
             Some(cursor) => self.changed_since(cursor).await?,
             None => None,
         };
-        let full = changed.is_none();
-        match changed {
-            Some(changed) => self.list_changed(changed, sink).await?,
-            None => self.list_all(sink).await?,
+        let full = match changed {
+            Some(changed) => match self.list_changed(changed, sink).await {
+                // One record that cannot be read by id must not hold up everyone else's changes.
+                Err(Error::Unavailable(_)) => true,
+                listed => listed.map(|()| false)?,
+            },
+            None => true,
+        };
+        if full {
+            self.list_all(sink).await?;
         }
         let cursor = Some(self.client.vendor_seconds(began).to_string());
         Ok(Listed { full, cursor, unknown_items: Vec::new() })
@@ -90,10 +96,14 @@ impl Provider for Stripe {
         Ok(Reading::of_record(record))
     }
 
+    /// A restricted key may read one of the two and not the other.
     async fn probe(&self) -> Result<()> {
-        let request = Request::get(&["v1", "customers"]).param("limit", 1);
-        let is_list = |reply: &_| (wire::PAGING.open)(reply).map(drop);
-        Ok(self.client.get(&request, Ask::once(Urgency::Fresh), is_list).await?)
+        for list in ["customers", "subscriptions"] {
+            let request = Request::get(&["v1", list]).param("limit", 1);
+            let is_list = |reply: &_| (wire::PAGING.open)(reply).map(drop);
+            self.client.get(&request, Ask::once(Urgency::Fresh), is_list).await?;
+        }
+        Ok(())
     }
 
     fn webhook(&self, delivery: &Webhook<'_>) -> std::result::Result<Vec<Cue>, Rejection> {

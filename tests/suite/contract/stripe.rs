@@ -1,7 +1,7 @@
 use chrono::{TimeDelta, Utc};
 use custsync::model::{ItemId, Profile};
 use custsync::provider::support::CatalogueDetail;
-use custsync::provider::{Rejection, Scope, Search};
+use custsync::provider::{Error, Rejection, Scope, Search};
 use custsync::sandbox::stripe::{Account, Quirks};
 use custsync::sandbox::{Fault, Rule};
 
@@ -48,6 +48,24 @@ async fn an_event_is_a_cue_and_the_api_has_the_truth() {
 
     rig.sandbox.inject(Rule::get("/v1/subscriptions/", Fault::status(404)));
     assert!(rig.poll_after(&first).await.unwrap().holding(&id).unwrap().state.is_gone());
+}
+
+#[tokio::test]
+async fn one_customer_that_fails_by_id_holds_up_nobody() {
+    let rig = Rig::under(Quirks::default()).await;
+    let first = rig.list().await.unwrap();
+    let broken = Account::add(&rig.sandbox, "bob@example.test", "Bob Roy");
+    let id = Account::hold(&rig.sandbox, &rig.add_ann());
+    rig.sandbox.inject(Rule::get(&format!("/v1/customers/{broken}"), Fault::status(500)));
+    let listing = rig.poll_after(&first).await.unwrap();
+    assert!(listing.end.full && rig.is_active(listing.holding(&id).unwrap()));
+}
+
+#[tokio::test]
+async fn a_key_that_cannot_read_subscriptions_does_not_pass() {
+    let rig = Rig::under(Quirks::default()).await;
+    rig.sandbox.inject(Rule::get("/v1/subscriptions", Fault::status(403)));
+    assert!(matches!(rig.provider.probe().await, Err(Error::Denied(_))));
 }
 
 #[tokio::test]
