@@ -234,7 +234,11 @@ CREATE TABLE unknown_items (
 );
 
 -- Keyed hashes of the emails and record ids of people who were erased.
-CREATE TABLE erased (hash bytea PRIMARY KEY);
+CREATE TABLE erased (
+    hash bytea PRIMARY KEY,
+    -- A random number that one person's hashes share, so that they are dropped together.
+    erasure bigint NOT NULL
+);
 
 -- When each rate budget is next free. Losing it in a crash costs nothing.
 CREATE UNLOGGED TABLE pace (budget text PRIMARY KEY, free_at timestamptz NOT NULL);

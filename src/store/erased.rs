@@ -1,6 +1,6 @@
 //! Keyed hashes of erased people, which keep polls from bringing them back.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use aws_lc_rs::hmac;
 
@@ -27,21 +27,37 @@ impl Hasher {
     }
 }
 
-pub async fn among(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<HashSet<Vec<u8>>> {
-    let found = sqlx::query_scalar("SELECT hash FROM erased WHERE hash = ANY($1)").bind(hashes);
-    Ok(found.fetch_all(conn).await?.into_iter().collect())
+/// What one person's hashes have in common.
+#[derive(Debug, Clone, Copy, sqlx::Type)]
+#[sqlx(transparent)]
+pub struct ErasureId(i64);
+
+impl ErasureId {
+    pub fn random() -> Self {
+        Self(fastrand::i64(..))
+    }
 }
 
-pub async fn add(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<()> {
-    if hashes.is_empty() {
+pub async fn among(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<HashMap<Vec<u8>, ErasureId>> {
+    let found = sqlx::query_as("SELECT hash, erasure FROM erased WHERE hash = ANY($1)");
+    Ok(found.bind(hashes).fetch_all(conn).await?.into_iter().collect())
+}
+
+pub async fn add(conn: &mut Conn, rows: Vec<(Vec<u8>, ErasureId)>) -> Result<()> {
+    if rows.is_empty() {
         return Ok(());
     }
-    let add = sqlx::query("INSERT INTO erased SELECT unnest($1::bytea[]) ON CONFLICT DO NOTHING");
-    add.bind(hashes).execute(conn).await.map(drop)
+    let (hashes, erasures): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
+    let add = sqlx::query(
+        "INSERT INTO erased SELECT unnest($1::bytea[]), unnest($2::bigint[]) ON CONFLICT DO NOTHING",
+    );
+    add.bind(hashes).bind(erasures).execute(conn).await.map(drop)
 }
 
-/// Returns how many were there.
-pub async fn remove(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<u64> {
-    let remove = sqlx::query("DELETE FROM erased WHERE hash = ANY($1)").bind(hashes);
-    Ok(remove.execute(conn).await?.rows_affected())
+/// Drops all the hashes of the person who has this one. Returns whether there is such a person.
+pub async fn remove(conn: &mut Conn, hash: &[u8]) -> Result<bool> {
+    let remove = sqlx::query(
+        "DELETE FROM erased WHERE erasure = (SELECT erasure FROM erased WHERE hash = $1)",
+    );
+    Ok(remove.bind(hash).execute(conn).await?.rows_affected() > 0)
 }

@@ -53,7 +53,7 @@ pub(super) async fn store(
         let hash = |id: &RecordId| turn.engine.erasure.record(provider, id);
         let hashes: Vec<_> = unknown.iter().map(|id| hash(id)).collect();
         let found = erased::among(&mut turn.tx, &hashes).await?;
-        let theirs: HashSet<_> = unknown.extract_if(|id| found.contains(&hash(id))).collect();
+        let theirs: HashSet<_> = unknown.extract_if(|id| found.contains_key(&hash(id))).collect();
         let dropped = new.extract_if(.., |row| theirs.contains(&row.data.record));
         let dropped = dropped.chain(again.extract_if(.., |row| theirs.contains(&row.data.record)));
         let dropped: Vec<_> = dropped.map(|row| row.data.id.as_str()).collect();

@@ -125,12 +125,15 @@ async fn drop_erased(
     let asked: Vec<_> = arrivals.iter().flat_map(hashes).collect();
     let found = erased::among(&mut turn.tx, &asked).await?;
     // Their ids are noted too, so that their holdings stay out.
-    let ids: Vec<_> = arrivals
-        .extract_if(.., |arrival| hashes(arrival).iter().any(|hash| found.contains(hash)))
-        .map(|arrival| hasher.record(provider, &arrival.seen.data.id))
-        .filter(|hash| !found.contains(hash))
-        .collect();
-    Ok(erased::add(&mut turn.tx, &ids).await?)
+    let mut ids = Vec::new();
+    arrivals.retain(|arrival| {
+        let hashes = hashes(arrival);
+        let Some(&erasure) = hashes.iter().find_map(|hash| found.get(hash)) else { return true };
+        let by_id = hasher.record(provider, &arrival.seen.data.id);
+        ids.extend((!found.contains_key(&by_id)).then_some((by_id, erasure)));
+        false
+    });
+    Ok(erased::add(&mut turn.tx, ids).await?)
 }
 
 async fn link(

@@ -3,8 +3,6 @@
 mod remote;
 mod traces;
 
-use std::collections::BTreeSet;
-
 use serde::Serialize;
 
 use self::traces::Traces;
@@ -13,7 +11,6 @@ use super::who::Who;
 use super::{Error, Result};
 use crate::engine::{Engine, Turn};
 use crate::model::CustomerId;
-use crate::provider::{Search, Urgency};
 use crate::store::support::erasure;
 use crate::store::{dirty, erased, providers};
 
@@ -83,7 +80,8 @@ async fn erase_in_rounds(engine: &Engine, id: CustomerId, at_vendors: bool) -> R
 async fn forget(mut turn: Turn<'_>, customer: &Planned, mentioning: &[CustomerId]) -> Result<()> {
     let (engine, tx) = (turn.engine, &mut turn.tx);
     let traces = Traces::of(engine, tx, customer).await?;
-    erased::add(tx, &traces.hashes).await?;
+    let id = erased::ErasureId::random();
+    erased::add(tx, traces.hashes.into_iter().map(|hash| (hash, id)).collect()).await?;
     erasure::delete(tx, customer.snapshot.customer).await?;
     let others = [mentioning, &customer.rival_ids].concat();
     erasure::scrub_customers(tx, &others, &traces.identifiers, &traces.details).await?;
@@ -98,34 +96,14 @@ async fn forget(mut turn: Turn<'_>, customer: &Planned, mentioning: &[CustomerId
 }
 
 /// Lets an erased person be read again, as when they come back as a customer.
-///
-/// Returns the providers that could not be asked for the ids of their records.
-pub async fn undo(engine: &Engine, typed: &str) -> Result<Vec<String>> {
-    let who = Who::parse(engine, typed)?;
-    let (mut hashes, mut unasked) = (BTreeSet::from([who.hash(engine)]), Vec::new());
-    if let Who::Email(email) = &who {
-        let emails = vec![email.as_str().to_owned(), typed.trim().to_owned()];
-        let search = Search { emails, ..Search::default() };
-        for account in engine.accounts.values() {
-            // A spreadsheet without ids knows its rows by email.
-            let by_email = crate::model::RecordId::new(email.as_str());
-            hashes.insert(engine.erasure.record(account.id, &by_email));
-            if !account.capabilities.searchable {
-                unasked.push(account.name.clone());
-                continue;
-            }
-            let found = account.client.find(&search, Urgency::Fresh).await;
-            let found = found.map_err(|error| Error::vendor(&account.name, &error))?.records;
-            hashes.extend(found.iter().map(|record| engine.erasure.record(account.id, &record.id)));
-        }
-    }
+pub async fn undo(engine: &Engine, typed: &str) -> Result<()> {
+    let hash = Who::parse(engine, typed)?.hash(engine);
     let mut tx = engine.store.write().await?;
-    if erased::remove(&mut tx, &Vec::from_iter(hashes)).await? == 0 {
+    if !erased::remove(&mut tx, &hash).await? {
         return Err(Error::Failed(format!("{} is not among the erased", typed.trim())));
     }
     for provider in engine.accounts.keys() {
         providers::want_full_listing(&mut tx, *provider, engine.store.now()).await?;
     }
-    tx.commit().await?;
-    Ok(unasked)
+    Ok(tx.commit().await?)
 }

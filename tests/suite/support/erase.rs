@@ -156,3 +156,21 @@ async fn someone_who_comes_back_can_be_let_in_again() {
     shop.sync().await.exits(0);
     assert!(shop.video.holds(ANN, 1));
 }
+
+#[tokio::test]
+async fn undoing_by_one_email_lets_in_all_the_persons_records() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    let (payer, _) = shop.subscriber(ANN);
+    shop.billing.add_customer(BOB, "Ann at home");
+    shop.sync().await.exits(0);
+    shop.run(&["link", ANN, BOB]).await.exits(0);
+    shop.run(&["erase", ANN, "--yes"]).await.exits(0);
+    shop.billing.add_customer(ANN, "Ann again");
+    shop.assert_quiet(0).await;
+
+    shop.run(&["erase", "--undo", BOB]).await.exits(0);
+    shop.assert_quiet(0).await;
+    let shown = super::json(&shop, &["show", &format!("billing:{payer}")]).await;
+    assert_eq!(shown["records"].as_array().unwrap().len(), 3);
+    shop.run(&["erase", "--undo", ANN]).await.exits(1).says("not among the erased");
+}

@@ -69,12 +69,7 @@ async fn confirm(who: &str, erasure: &Erasure) -> Result<()> {
 }
 
 async fn undo(engine: &Engine, who: &str, out: &mut Out) -> Result<()> {
-    let unasked = erase::undo(engine, who).await?;
+    erase::undo(engine, who).await?;
     out.line("The next poll reads them again. Their history does not come back.")?;
-    for name in unasked {
-        out.line(format!(
-            "{name} cannot be searched; for a record there, run `custsync erase --undo {name}:ID`."
-        ))?;
-    }
-    Ok(())
+    Ok(out.line("If they have several emails, join those again with `custsync link`.")?)
 }
