@@ -5,6 +5,8 @@ word_enum!(ConflictKind {
     SharedEmail,
     /// A record's email is another customer's.
     EmailTaken,
+    /// Two people have one email, and the provider that delivers their access has only one's record.
+    EmailInUse,
     /// An earned holding was blocked or refunded at the provider that delivers it.
     Barred,
     /// A customer has earned access at a provider that needs an email, and has none.
@@ -22,6 +24,9 @@ impl ConflictKind {
             }
             Self::EmailTaken => {
                 "correct the email, join one person's records with `custsync link`, or confirm that they are two people with `custsync unlink`"
+            }
+            Self::EmailInUse => {
+                "give one of them another email, or let them share one account with `custsync link`"
             }
             Self::Barred => "unblock it or issue another in the vendor's dashboard",
             Self::Unclear => {

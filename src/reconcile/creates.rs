@@ -1,7 +1,7 @@
 //! Gets missing access to a customer: a grant where they have a record, a create where they do not.
 
 use super::products::Missing;
-use super::{Basis, Context, Plan, ProviderRules, Rival, Snapshot, Wanted, rivals};
+use super::{Basis, Context, Plan, ProviderRules, Rival, Snapshot, Wanted};
 use crate::model::{ConflictKind, CreateMode, Creation, GuardClass, ProviderId, Write};
 
 pub(super) fn provide(
@@ -63,7 +63,13 @@ fn may_create(
     });
     // Where we came first, the other side reports the clash.
     if let Some(rival) = in_the_way.filter(|rival| rival.settled && !missing.is_empty()) {
-        rivals::taken(snapshot, rival, cx, plan);
+        let detail = format!(
+            "they have earned access at {}, where their email {} is another customer's ({})",
+            rules.name,
+            email.as_str(),
+            rival.label
+        );
+        plan.conflict(ConflictKind::EmailInUse, detail);
     }
     in_the_way.is_none()
 }

@@ -68,17 +68,13 @@ fn earned_products(snapshot: &Snapshot, cx: Context<'_>) -> Vec<String> {
 
 /// Reports the clash once, on the side that came second.
 pub(super) fn report(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mut Plan) {
-    if let Some(rival) = rivals.iter().find(|rival| rival.came_first && !rival.settled) {
-        taken(snapshot, rival, cx, plan);
-    }
-}
-
-pub(super) fn taken(snapshot: &Snapshot, rival: &Rival, cx: Context<'_>, plan: &mut Plan) {
-    let reported = plan.conflicts.iter().any(|conflict| conflict.kind == ConflictKind::EmailTaken);
+    let Some(rival) = rivals.iter().find(|rival| rival.came_first && !rival.settled) else {
+        return;
+    };
     let ours = snapshot.records.iter().find(|record| {
         cx.is_current(record) && record.profile.email_key().as_ref() == Some(&rival.email)
     });
-    if let (false, Some(ours)) = (reported, ours) {
+    if let Some(ours) = ours {
         let detail = format!(
             "{} has the email {}, which belongs to another customer ({})",
             cx.rules.label(ours),

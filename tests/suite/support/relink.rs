@@ -76,6 +76,10 @@ async fn records_that_share_an_email_stay_apart_once_unlinked() {
     // The email is taken at VHX, so paying makes a conflict and no second record.
     shop.billing.subscribe(others[0], "gold");
     shop.assert_quiet(3).await;
+    shop.run(&["conflicts"]).await.says("give one of them another email");
+    shop.billing.set_email(others[0], BOB);
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds(ANN, 1) && shop.video.holds(BOB, 1));
 }
 
 #[tokio::test]
