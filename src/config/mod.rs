@@ -13,7 +13,7 @@ mod secret;
 mod sections;
 mod syntax;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -27,7 +27,7 @@ pub use init::init;
 use reader::{Entry, Source};
 pub(crate) use sections::listen_address;
 
-use crate::model::{Field, FieldRule, GuardLimits, Product, ProviderPolicy};
+use crate::model::{Field, FieldRule, GuardLimits, ItemId, ItemSet, Product, ProviderPolicy};
 use crate::provider::Settings;
 
 /// A checked config: every name that a mapping uses is a provider that can do what is asked.
@@ -98,7 +98,7 @@ impl Config {
             ["database", "server", "guard", "history", "providers", "products", "fields"];
         let root = root.table()?.allow(&sections)?;
         let providers = providers::read(&root.section("providers")?)?;
-        Ok(Self {
+        let mut config = Self {
             path: path.to_owned(),
             products: products::read(&root.section("products")?, &providers)?,
             fields: fields::read(root.section("fields")?, &providers)?,
@@ -107,6 +107,28 @@ impl Config {
             guard: sections::guard(root.section("guard")?)?,
             keep_history: sections::keep_history(root.section("history")?)?,
             database: sections::database(root.section("database")?)?,
-        })
+        };
+        for (name, provider) in &mut config.providers {
+            if let Settings::Csv(csv) = &mut provider.settings {
+                csv.mapped = earning_ids(&config.products, name);
+            }
+        }
+        Ok(config)
     }
+
+    /// Every id of one provider that the config names.
+    pub(crate) fn mapped_ids(&self, name: &str) -> BTreeSet<ItemId> {
+        let targets = self.products.values().flat_map(|product| &product.to);
+        let delivered = targets.filter(|(provider, _)| provider == name).map(|(_, target)| target);
+        let targets = delivered.chain(&self.providers[name].policy.default_product);
+        targets.map(|target| target.item.clone()).chain(earning_ids(&self.products, name)).collect()
+    }
+}
+
+fn earning_ids(products: &BTreeMap<String, Product<String>>, name: &str) -> BTreeSet<ItemId> {
+    let named = products.values().filter_map(|product| match product.from.get(name)? {
+        ItemSet::Only(items) => Some(items),
+        ItemSet::Any => None,
+    });
+    named.flatten().cloned().collect()
 }

@@ -1,6 +1,6 @@
 //! The config keys that belong to each kind of provider, and their defaults.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU32;
 use std::time::Duration;
 
@@ -170,6 +170,7 @@ fn csv(table: &Table<'_>) -> Result<CsvSettings> {
         path: table.require("path", "add the path of the CSV file")?.path()?,
         encoding: table.optional("encoding", encoding)?,
         columns: columns(table.section("columns")?)?,
+        mapped: BTreeSet::new(),
         date_format: table.optional("date_format", date_format)?,
         timezone: table.optional("timezone", timezone)?.unwrap_or(Tz::UTC),
     })
@@ -181,11 +182,12 @@ fn encoding(entry: &Entry<'_>) -> Result<&'static Encoding> {
     })
 }
 
-fn columns(table: Table<'_>) -> Result<BTreeMap<CsvColumn, String>> {
+fn columns(table: Table<'_>) -> Result<BTreeMap<CsvColumn, Option<String>>> {
     let mut columns = BTreeMap::new();
     for (name, entry) in table.allow(CsvColumn::VARIANTS)?.entries() {
-        let header = entry.text()?.to_owned();
-        columns.extend(name.parse().ok().map(|column| (column, header)));
+        let Ok(column) = name.parse() else { continue };
+        let is_absent = column != CsvColumn::Email && matches!(entry.flag(), Ok(false));
+        columns.insert(column, if is_absent { None } else { Some(entry.text()?.to_owned()) });
     }
     Ok(columns)
 }

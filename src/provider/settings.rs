@@ -1,6 +1,6 @@
 //! Each kind of provider, and what it is configured with.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
@@ -9,7 +9,9 @@ use std::time::Duration;
 use secrecy::SecretString;
 use url::Url;
 
-use crate::model::{Capabilities, Creation, Delivery, Field, HoldingSource, Meaning, word_enum};
+use crate::model::{
+    Capabilities, Creation, Delivery, Field, HoldingSource, ItemId, Meaning, word_enum,
+};
 
 word_enum!(Kind { Vhx, Invoiced, Devmate, Bepaid, Stripe, Csv });
 
@@ -60,8 +62,11 @@ pub struct BepaidSettings {
 pub struct CsvSettings {
     pub path: PathBuf,
     pub encoding: Option<&'static encoding_rs::Encoding>,
-    /// The header to read for a column, where the usual spellings do not cover it.
-    pub columns: BTreeMap<CsvColumn, String>,
+    /// The header to read for a column, where the usual spellings do not cover it. `None` says
+    /// that the file has no such column.
+    pub columns: BTreeMap<CsvColumn, Option<String>>,
+    /// The products that the config maps by name, by which a misplaced one is recognised.
+    pub mapped: BTreeSet<ItemId>,
     pub date_format: Option<String>,
     pub timezone: chrono_tz::Tz,
 }

@@ -111,6 +111,7 @@ pub struct Price {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct FileReport {
     pub summary: String,
+    pub products: Vec<ItemId>,
     pub bad_rows: Vec<String>,
 }
 

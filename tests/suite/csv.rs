@@ -145,6 +145,7 @@ async fn a_file_as_people_save_it_reads_like_a_clean_one() {
             "Guests, spring\nAsk ops@example.test\n,,,\n\n{}",
             CLEAN.replace('\n', "\n,,,,\n\n")
         ),
+        format!("Email:,ops@example.test,,,\n{CLEAN}# ask ops@example.test first, please\n"),
         format!("E-Mail Address,Full Name,Organisation, PRODUCT ,Expiry date (UTC)\n{rows}"),
         format!("{header}\n{}\n{header}\n{rows}", reversed.join("\n")),
         format!("{header}\n{}", rows.replace('\n', ",\n")),
@@ -190,6 +191,21 @@ async fn the_config_names_other_headers_and_code_pages() {
 async fn whole_numbers_written_with_a_point_are_the_same_ids() {
     let reading = List::new("", "id,email,product\n12.0,ann@example.test,7.0\n").list().await;
     assert_eq!(holdings(&reading), ["12/7 listed -"]);
+}
+
+#[tokio::test]
+async fn a_column_can_be_declared_absent() {
+    let content = "id,email,card expiry\n1,ann@example.test,2020-01-01\n";
+    let reading = List::new("columns = { id = false, expires = false }", content).list().await;
+    assert_eq!(holdings(&reading), ["ann@example.test/ listed -"]);
+}
+
+#[tokio::test]
+async fn a_phone_number_that_excel_rounded_is_no_phone_number() {
+    let content = "email;phone\nann@example.test;4,47701E+11\nbob@example.test;447700900123\n";
+    let records = List::new("", content).list().await.records;
+    let phones: Vec<_> = records.iter().map(|each| each.profile.phone.as_deref()).collect();
+    assert_eq!(phones, [None, Some("447700900123")]);
 }
 
 /// The instant at which access ends, or what is wrong with the first of the cells.
@@ -245,6 +261,9 @@ async fn a_doubtful_date_is_settled_or_named_but_never_guessed() {
         ("", &["03/04/2031", "13/04/2031", "04/13/2031"], "both day-first and month-first"),
         ("date_format = 'DD/MM/YYYY'", &["04/13/2031"], "does not fit `date_format`"),
         ("", &["31-12-30"], "could start or end with its year"),
+        ("", &["27/06/15", "28/01/31"], "could start or end with its year"),
+        ("", &["27/06/15", "05/01/31"], "2015-06-28"),
+        ("date_format = 'YY/MM/DD'", &["27/06/15"], "2027-06-16"),
         ("", &["2031-02-30"], "not a day of the calendar"),
         ("", &["48213"], "day number"),
         ("", &["1899-12-30"], "too long ago"),

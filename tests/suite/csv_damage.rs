@@ -11,6 +11,8 @@ use crate::csv::{CLEAN, List, holdings};
 const HEADER: &str = "email,name,product,expires\n";
 const ANN: &str = "ann@example.test,Ann Lee,Press,2031-01-01\n";
 const BOB: &str = "bob@example.test,Bob Roy,Press,\n";
+const MAPPED: &str = "[providers.v]\nkind = 'vhx'\napi_key = 'k'\nbase_url = 'http://127.0.0.1:1'\n\
+                      [products.x]\nfrom = { p = ['Press', '#VIP'] }\nto = { v = 1 }";
 
 /// The read by which the engine confirms that a holding is gone.
 async fn confirm(list: &List, holding: &HoldingData) -> provider::Result<Option<Reading>> {
@@ -27,6 +29,7 @@ async fn a_bad_row_is_named_by_its_line_and_its_holding_is_never_confirmed_gone(
     for (row, problem) in [
         ("ann@example.test,Ann Lee,Press,soon", "is not a date"),
         (",Ann Lee,Press,", "no email"),
+        (",Mail,Press,", "no email"),
         ("ann.example.test,Ann Lee,Press,", "not one valid address"),
         ("ann@example.test; al@example.test,Ann Lee,Press,", "not one valid address"),
         ("#ann@example.test,Ann Lee,Press,", "not one valid address"),
@@ -35,9 +38,18 @@ async fn a_bad_row_is_named_by_its_line_and_its_holding_is_never_confirmed_gone(
         ("ann@example.test;Ann Lee;Press;", "and it has 1"),
         ("ann@example.test,\"Ann Lee,Press,", "quote in it is not closed"),
         ("ann@example.test,Ann Lee,#REF!,", "failed formula"),
+        ("ann@example.test,Ann Lee,#NV,", "failed formula"),
+        ("ann@example.test,Ann Lee,Err:502,", "failed formula"),
+        ("ann@example.test,Ann Lee,Loading...,", "failed formula"),
+        ("ann@example.test,Ann Lee,=LOWER(F2),", "failed formula"),
+        ("ann@example.test,Ann Lee,1.2E+12,", "rounded number"),
+        ("ann@example.test,Ann Lee,\"Staff, Press\",", "is not one product"),
+        ("ann@example.test,Ann Lee,Press;,", "is not one product"),
+        ("ann@example.test,Lee, Ann,Press", "beside the product column"),
+        ("ann@example.test,Press,", "beside the product column"),
         (&long_name, "limit of 2000 bytes"),
     ] {
-        let list = List::new("", format!("Guests\r\n{HEADER}\n{row}\n{BOB}"));
+        let list = List::new(MAPPED, format!("Guests\r\n{HEADER}\n{row}\n{BOB}"));
         let after = list.list().await;
         let [bad] = &after.unreadable[..] else { panic!("{row} gave {after:?}") };
         assert!(bad.reason.starts_with("line 4: ") && bad.reason.contains(problem), "{bad:?}");
@@ -84,6 +96,37 @@ async fn two_stray_quotes_do_not_swallow_the_rows_between_them() {
 }
 
 #[tokio::test]
+async fn a_row_that_ran_into_the_one_above_is_not_taken_for_deleted() {
+    let header = "name,email,product\n";
+    let list = List::new("", [header, "Bob,bob@example.test,Press\n"].concat());
+    let bob = &list.list().await.holdings[0];
+    for rows in [
+        "Ann,ann@example.test,\"Press\nBob\",bob@example.test,Press\n",
+        "Ann,ann@example.test,PressBob,bob@example.test,Press\n",
+        "\"Ann,ann@example.test,Press\nBob\",bob@example.test,Press\n",
+    ] {
+        list.save([header, rows].concat());
+        assert_ne!(confirm(&list, bob).await, Ok(None), "{rows}");
+    }
+}
+
+#[tokio::test]
+async fn cells_that_may_have_shifted_give_no_details() {
+    let content = "email,name,company,expires\nann@example.test,Lee, Ann,Quay\n";
+    let reading = List::new("", content).list().await;
+    assert_eq!((reading.records.len(), reading.unreadable.len()), (0, 1));
+}
+
+#[tokio::test]
+async fn another_product_or_an_oddly_named_one_is_no_damage() {
+    let rows = [HEADER, "ann@example.test,Ann,#VIP,\n", "bob@example.test,Bob,Former press,\n"];
+    assert_eq!(
+        holdings(&List::new(MAPPED, rows.concat()).list().await),
+        ["ann@example.test/#vip listed -", "bob@example.test/former press listed -"]
+    );
+}
+
+#[tokio::test]
 async fn an_id_that_two_people_share_is_neither_of_theirs() {
     let list =
         List::new("", "id,email\n1,ann@example.test\n2,cy@example.test\n1,bob@example.test\n");
@@ -118,6 +161,10 @@ async fn a_file_that_cannot_be_trusted_fails_the_poll_and_every_read() {
         (b"email,name\nann@example.test,\xb1\xdd\xbb\xb0\n", "`encoding`"),
         (b"email,E-mail,product\n", "two email columns"),
         (b"email,prodcut\n", "may mean product"),
+        (b"email,name,product;\nann@example.test,Ann,Press;\n", "second delimiter"),
+        (b"email,name,product\nemail,product,name\n", "second header at line 2"),
+        (b"email,product\nproduct,e-mail\n", "second header at line 2"),
+        (b"email,product,good thru\nann@example.test,Press,1/1/2020\n", "may be its expiry"),
         (b"email,ticket\n", "has no product column"),
         (too_long.as_bytes(), "limit of 250000 rows"),
         (&vec![b'\n'; 33 << 20], "limit of 32 MiB"),

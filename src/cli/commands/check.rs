@@ -4,7 +4,7 @@ use anyhow::Result;
 use futures_util::future::join_all;
 use serde::Serialize;
 
-use super::mapped_ids::{ids_lacking, mapped_ids};
+use super::mapped_ids::ids_lacking;
 use crate::cli::Exit;
 use crate::cli::args::Format;
 use crate::cli::output::{Out, Tone, align};
@@ -103,20 +103,24 @@ async fn check_provider(
     let wiring = Wiring { budget: store.map(|store| store.budget(name)), observer: None };
     let client = provider::connect(settings, wiring).map_err(said)?;
     client.probe().await.map_err(said)?;
-    if let Some(FileReport { summary, bad_rows }) =
+    let lacking = ids_lacking(config, name, &*client).await.map_err(said)?;
+    if let Some(FileReport { mut summary, bad_rows, .. }) =
         client.support().describe().await.map_err(said)?
     {
+        if let Some(lacking) = lacking.filter(|lacking| !lacking.is_empty()) {
+            summary += &format!("; no row has {}", lacking.join(", "));
+        }
         let shown = bad_rows.iter().take(3).cloned().collect::<Vec<_>>().join("; ");
         return match bad_rows.len() {
             0 => Ok(summary),
             bad => Err(format!("{summary}; {} cannot be read: {shown}", count(bad, "row"))),
         };
     }
-    match ids_lacking(config, name, &*client).await.map_err(said)? {
+    match lacking {
         None => Ok("the key works; it has no catalogue to check ids against".to_owned()),
         Some(lacking) if lacking.is_empty() => Ok(format!(
             "the key works; {} found",
-            count(mapped_ids(config, name).len(), "mapped id")
+            count(config.mapped_ids(name).len(), "mapped id")
         )),
         Some(lacking) => Err(format!(
             "the key works, but its catalogue lacks {}; `custsync products` lists it",

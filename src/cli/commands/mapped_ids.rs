@@ -1,6 +1,5 @@
 //! Compares the ids that the config maps with the vendors' catalogues.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::time::Duration;
 
@@ -10,7 +9,7 @@ use crate::cli::output::{Out, Tone};
 use crate::config::{self, Config};
 use crate::engine::Engine;
 use crate::engine::status::Status;
-use crate::model::{ItemId, ItemSet};
+use crate::model::ItemId;
 use crate::provider::support::CatalogueDetail;
 use crate::provider::{self, Provider};
 
@@ -49,30 +48,26 @@ pub(super) async fn ids_lacking(
     name: &str,
     client: &dyn Provider,
 ) -> provider::Result<Option<Vec<String>>> {
-    let mapped = mapped_ids(config, name);
+    let mapped = config.mapped_ids(name);
     if mapped.is_empty() {
         return Ok(Some(Vec::new()));
     }
-    let Some(catalogue) = client.support().catalogue(CatalogueDetail::Ids).await? else {
-        return Ok(None);
+    let support = client.support();
+    let (known, is_file) = match support.catalogue(CatalogueDetail::Ids).await? {
+        Some(catalogue) => (catalogue.into_iter().map(|item| item.id).collect(), false),
+        None => match support.describe().await? {
+            Some(file) => (file.products, true),
+            None => return Ok(None),
+        },
     };
-    let known: Vec<_> = catalogue.iter().map(|item| item.id.as_str()).collect();
-    let lacking = mapped.iter().map(ItemId::as_str).filter(|id| !known.contains(id)).map(|id| {
-        let hint = config::nearest(id, &known).map(|near| format!(" (did you mean \"{near}\"?)"));
-        format!("\"{id}\"{}", hint.unwrap_or_default())
+    let spare = known.iter().filter(|id| !is_file || !mapped.contains(id));
+    let spare: Vec<_> = spare.map(ItemId::as_str).collect();
+    let lacking = mapped.iter().filter(|id| !known.contains(id)).filter_map(|id| {
+        match config::nearest(id.as_str(), &spare) {
+            Some(near) => Some(format!("\"{id}\" (did you mean \"{near}\"?)")),
+            // A list may have nobody with that product just now.
+            None => (!is_file).then(|| format!("\"{id}\"")),
+        }
     });
     Ok(Some(lacking.collect()))
-}
-
-pub(super) fn mapped_ids(config: &Config, name: &str) -> BTreeSet<ItemId> {
-    let default = config.providers[name].policy.default_product.iter();
-    let mut ids: BTreeSet<_> = default.map(|target| target.item.clone()).collect();
-    for product in config.products.values() {
-        if let Some(ItemSet::Only(items)) = product.from.get(name) {
-            ids.extend(items.iter().cloned());
-        }
-        let delivered = product.to.iter().filter(|(provider, _)| provider == name);
-        ids.extend(delivered.map(|(_, target)| target.item.clone()));
-    }
-    ids
 }

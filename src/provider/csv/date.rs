@@ -21,6 +21,10 @@ const NO_EXPIRY: [&str; 13] = [
     "—",
 ];
 const NOT_A_DATE: &str = "is not a date; write it like 2031-12-31, or set `date_format`";
+const YEAR_IN_DOUBT: &str =
+    "could start or end with its year; write four digits, or set `date_format`";
+/// Without it, nearly every short date could start with its year.
+const OLDEST_LIKELY_YEAR: i32 = 2020;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Order {
@@ -35,6 +39,8 @@ enum Written {
     YearLast {
         day_first: Option<NaiveDate>,
         month_first: Option<NaiveDate>,
+        /// Whether it could also start with its year, as `27/06/15` could.
+        or_year_first: bool,
     },
 }
 
@@ -43,16 +49,26 @@ pub struct Expiries<'a> {
     timezone: Tz,
     seen_day_first: bool,
     seen_month_first: bool,
+    seen_year_last: bool,
 }
 
 impl<'a> Expiries<'a> {
     pub fn new(format: Option<&'a str>, timezone: Tz) -> Self {
-        Self { format, timezone, seen_day_first: false, seen_month_first: false }
+        Self {
+            format,
+            timezone,
+            seen_day_first: false,
+            seen_month_first: false,
+            seen_year_last: false,
+        }
     }
 
     /// Notes what a cell shows of the column's order. Call it for every cell before `until`.
     pub fn observe(&mut self, cell: &str) {
-        if let Ok(Written::YearLast { day_first, month_first }) = parse(without_time(cell)) {
+        if let Ok(Written::YearLast { day_first, month_first, or_year_first }) =
+            parse(without_time(cell))
+        {
+            self.seen_year_last |= !or_year_first && day_first.or(month_first).is_some();
             self.seen_day_first |= day_first.is_some() && month_first.is_none();
             self.seen_month_first |= month_first.is_some() && day_first.is_none();
         }
@@ -82,7 +98,12 @@ impl<'a> Expiries<'a> {
         }
         let (day_first, month_first) = match parse(without_time(cell))? {
             Written::Plain(day) => return Ok(day),
-            Written::YearLast { day_first, month_first } => (day_first, month_first),
+            Written::YearLast { or_year_first: true, .. }
+                if self.format.is_none() && !self.seen_year_last =>
+            {
+                return Err(YEAR_IN_DOUBT);
+            }
+            Written::YearLast { day_first, month_first, .. } => (day_first, month_first),
         };
         let order = match (self.format, day_first, month_first) {
             (_, None, None) => return Err("is not a day of the calendar"),
@@ -109,6 +130,11 @@ impl<'a> Expiries<'a> {
                                    \"DD/MM/YYYY\" or \"MM/DD/YYYY\", or write it like 2031-12-31"),
         }
     }
+}
+
+/// Whether the cell was meant as a date, even if it does not say which day.
+pub fn looks_like_one(cell: &str) -> bool {
+    !matches!(parse(without_time(cell)), Err(NOT_A_DATE))
 }
 
 fn by_format(cell: &str, format: &str) -> Option<NaiveDate> {
@@ -157,13 +183,13 @@ fn parse(text: &str) -> Result<Written, &'static str> {
         }
         [first, second, year] if [first, second, year].into_iter().all(is_number) => {
             if year.len() == 2 && text.contains('-') {
-                return Err(
-                    "could start or end with its year; write four digits, or set `date_format`",
-                );
+                return Err(YEAR_IN_DOUBT);
             }
             Ok(Written::YearLast {
                 day_first: date(year, number(second), first),
                 month_first: date(year, number(first), second),
+                or_year_first: date(first, number(second), year)
+                    .is_some_and(|day| year.len() == 2 && day.year() >= OLDEST_LIKELY_YEAR),
             })
         }
         _ => Err(NOT_A_DATE),

@@ -5,9 +5,11 @@
 
 use std::borrow::Cow;
 
+use super::cell::is_email;
+
 /// As many as a spreadsheet can have.
 const MAX_COLUMNS: usize = 16_384;
-const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
+pub const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 
 #[derive(Debug)]
 pub struct Line<'a> {
@@ -27,8 +29,9 @@ impl Line<'_> {
     }
 
     fn is_blank_or_comment(&self) -> bool {
-        let is_comment =
-            |first: &str| first.starts_with("# ") && !self.filled().any(|cell| cell.contains('@'));
+        // A row with a `#` put before it is no comment: its person may not be meant to go.
+        let is_row = || self.filled().any(|cell| is_email(cell.trim_start_matches(['#', ' '])));
+        let is_comment = |first: &str| first.starts_with("# ") && !is_row();
         self.filled().next().is_none_or(is_comment)
     }
 }
@@ -112,7 +115,7 @@ impl<'a> Grid<'a> {
                     .split(self.delimiter)
                     .any(|cell| cell.contains('@') && !cell.trim().contains(' '))
         };
-        inside.lines().skip(1).any(is_row)
+        inside.contains('\n') && inside.lines().any(is_row)
     }
 }
 

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use strum::VariantArray;
 
-use super::grid::{Grid, Line};
+use super::cell::is_email;
+use super::date;
+use super::grid::{DELIMITERS, Grid, Line};
 use crate::model::text;
 use crate::provider::CsvColumn;
 
@@ -39,7 +41,7 @@ fn usual_headers(column: CsvColumn) -> [&'static str; 2] {
         }
         CsvColumn::Expires => [
             "expires expire expiry expiration expirydate expirationdate expiredate expiresat expireson",
-            "expiresdate expdate dateofexpiry validuntil validto validthrough until accessuntil \
+            "expiresdate expdate dateofexpiry validuntil validtill validto validthrough until accessuntil \
              accessends accessexpires enddate end ends endson endsat",
         ],
     }
@@ -47,22 +49,37 @@ fn usual_headers(column: CsvColumn) -> [&'static str; 2] {
 
 /// A header without its case, spacing, punctuation or a remark in brackets.
 pub fn spelling(header: &str) -> String {
-    letters(header.split(['(', '[']).next().unwrap_or(header))
+    letters(without_remark(header))
+}
+
+fn without_remark(header: &str) -> &str {
+    header.split(['(', '[']).next().unwrap_or(header)
+}
+
+/// Whether a header has a word for an end, in one of the commoner languages.
+fn hints_at_end(header: &str) -> bool {
+    const STEMS: &str = "expir valid until through deadline lapse cutoff lastday ablauf gültig \
+                         caduc venc scaden échéance verloop geldig ważn срок действ истек 期限 到期";
+    const WORDS: &str = "exp end ends ending til till thru to bis ende fin hasta até tot до";
+    let (folded, spelling) = (text::fold(header), spelling(header));
+    STEMS.split(' ').any(|stem| spelling.contains(stem))
+        || folded
+            .split(|c: char| !c.is_alphabetic())
+            .any(|word| WORDS.split(' ').any(|w| w == word))
 }
 
 fn letters(header: &str) -> String {
     text::fold(header).chars().filter(|c| c.is_alphanumeric()).collect()
 }
 
-type Named = BTreeMap<CsvColumn, String>;
+type Named = BTreeMap<CsvColumn, Option<String>>;
 
 #[derive(Debug)]
 pub struct Header {
     pub width: usize,
-    /// The titles of the columns that mean nothing to us.
-    pub ignored: Vec<String>,
+    /// The titles of the columns that mean nothing to us, by place.
+    pub ignored: BTreeMap<usize, String>,
     places: BTreeMap<CsvColumn, usize>,
-    email_title: String,
 }
 
 impl Header {
@@ -72,26 +89,33 @@ impl Header {
         for mut grid in Grid::readings(text) {
             for _ in 0..=SEARCHED_ROWS {
                 let Some(line) = grid.next() else { break };
-                let has = |column: &&CsvColumn| !candidates(&line, **column, named).is_empty();
-                let known = CsvColumn::VARIANTS.iter().filter(has).count();
-                if has(&&CsvColumn::Email) && best.as_ref().is_none_or(|(most, ..)| known > *most) {
+                if line.filled().any(is_email) {
+                    match best {
+                        Some(_) => break,
+                        None => continue,
+                    }
+                }
+                let known = known_columns(&line, named);
+                if known > best.as_ref().map_or(0, |(most, ..)| *most) {
                     best = Some((known, line, grid.clone()));
-                } else if best.is_some() && line.filled().any(super::row::is_email) {
-                    break;
                 }
             }
         }
         let Some((_, line, rows)) = best else {
             return Err(match named.get(&CsvColumn::Email) {
-                Some(title) => {
+                Some(Some(title)) => {
                     format!("has no header row with the column {title:?} of `columns.email`")
                 }
-                None => "has no header row with an email column; add one, or name the column with \
+                _ => "has no header row with an email column; add one, or name the column with \
                          `columns.email`"
                     .to_owned(),
             });
         };
-        Ok((Self::read(&line, named)?, rows))
+        let header = Self::read(&line, named)?;
+        if !named.contains_key(&CsvColumn::Expires) && header.place(CsvColumn::Expires).is_none() {
+            header.check_for_unknown_expiry(rows.clone())?;
+        }
+        Ok((header, rows))
     }
 
     fn read(line: &Line<'_>, named: &Named) -> Result<Self, String> {
@@ -101,9 +125,19 @@ impl Header {
         let mut places = BTreeMap::new();
         for &column in CsvColumn::VARIANTS {
             match (&candidates(line, column, named)[..], named.get(&column)) {
-                (&[place], _) => drop(places.insert(column, place)),
+                (&[place], title) => {
+                    let cell = &line.cells[place];
+                    let is_confirmed = title.is_some_and(|title| title.as_deref() == Some(cell));
+                    if without_remark(cell).contains(DELIMITERS) && !is_confirmed {
+                        return Err(format!(
+                            "has a second delimiter in its header, in {cell:?}; save it with one"
+                        ));
+                    }
+                    places.insert(column, place);
+                }
+                ([], Some(None)) => {}
                 ([], None) => check_for_slip(line, column, named)?,
-                ([], Some(title)) => {
+                ([], Some(Some(title))) => {
                     return Err(format!("has no column {title:?}, which `columns.{column}` names"));
                 }
                 (&[one, other, ..], _) => {
@@ -115,17 +149,28 @@ impl Header {
                 }
             }
         }
-        let email_title = places.get(&CsvColumn::Email).map(|&at| letters(&line.cells[at]));
         let unused =
             line.cells.iter().enumerate().filter(|(at, title)| {
                 !title.is_empty() && !places.values().any(|place| place == at)
             });
-        let ignored = unused.map(|(_, title)| title.to_string()).collect();
-        Ok(Self {
-            width: line.cells.len(),
-            ignored,
-            places,
-            email_title: email_title.unwrap_or_default(),
+        let ignored = unused.map(|(at, title)| (at, title.to_string())).collect();
+        Ok(Self { width: line.cells.len(), ignored, places })
+    }
+
+    /// Passing over an expiry column would give access to everyone whose time is up.
+    fn check_for_unknown_expiry(&self, rows: Grid<'_>) -> Result<(), String> {
+        let suspects: Vec<_> =
+            self.ignored.iter().filter(|(_, title)| hints_at_end(title)).collect();
+        let mut rows = rows.take_while(|_| !suspects.is_empty());
+        let dated = rows.find_map(|line| {
+            let has_date = |at: usize| line.cells.get(at).is_some_and(|c| date::looks_like_one(c));
+            suspects.iter().find(|(at, _)| has_date(**at))
+        });
+        dated.map_or(Ok(()), |(_, title)| {
+            Err(format!(
+                "has dates under {title:?}, which may be its expiry column; name it with \
+                 `columns.expires`, or set that to false"
+            ))
         })
     }
 
@@ -139,11 +184,26 @@ impl Header {
     }
 
     /// Lists that were pasted together repeat their header.
-    pub fn is_repeated_by(&self, line: &Line<'_>) -> bool {
-        let email = self.cell(line, CsvColumn::Email);
-        email.is_some_and(|cell| !cell.contains('@') && letters(cell) == self.email_title)
-            && !line.filled().any(super::row::is_email)
+    pub fn is_repeated_by(&self, line: &Line<'_>, named: &Named) -> Result<bool, String> {
+        let has_email = line.filled().any(|cell| cell.contains('@'));
+        let known = if has_email { 0 } else { known_columns(line, named) };
+        match (known > 0).then(|| Self::read(line, named)) {
+            Some(Ok(other)) if other.places == self.places => Ok(true),
+            // One cell that says "Email" does not make a header.
+            _ if known < 2 => Ok(false),
+            _ => Err(format!(
+                "has a second header at line {}, with other columns than the first; give all its \
+                 rows the same columns",
+                line.number
+            )),
+        }
     }
+}
+
+/// How many columns the line would give as a header. Without an email it gives none.
+fn known_columns(line: &Line<'_>, named: &Named) -> usize {
+    let has = |column: &&CsvColumn| !candidates(line, **column, named).is_empty();
+    if has(&&CsvColumn::Email) { CsvColumn::VARIANTS.iter().filter(has).count() } else { 0 }
 }
 
 /// The places whose header could mean `column`.
@@ -155,7 +215,10 @@ fn candidates(line: &Line<'_>, column: CsvColumn, named: &Named) -> Vec<usize> {
             .collect()
     };
     let tries = match named.get(&column) {
-        Some(title) => [places(&|cell| cell == title), places(&|cell| same_title(cell, title))],
+        Some(None) => return Vec::new(),
+        Some(Some(title)) => {
+            [places(&|cell| cell == title), places(&|cell| same_title(cell, title))]
+        }
         None => usual_headers(column).map(|usual| {
             places(&|cell| {
                 let spelling = spelling(cell);
@@ -172,7 +235,7 @@ fn same_title(cell: &str, title: &str) -> bool {
 }
 
 fn is_named(cell: &str, named: &Named) -> bool {
-    named.values().any(|title| same_title(cell, title))
+    named.values().flatten().any(|title| same_title(cell, title))
 }
 
 /// Passing over a misspelt product or expiry column would change everyone's access, unnoticed.

@@ -1,5 +1,6 @@
 //! A spreadsheet as a read-only provider: each person is a record, and each product theirs a holding.
 
+mod cell;
 mod date;
 mod decode;
 mod file;
@@ -15,17 +16,17 @@ use async_trait::async_trait;
 use tokio::sync::Mutex;
 use xxhash_rust::xxh3::xxh3_128;
 
+pub(super) use cell::product;
 use file::Stamp;
 pub use ids::read_ids;
-pub(super) use row::product;
 use sheet::{Person, Sheet};
 
-use super::support::{FileReport, Support};
+use super::support::{FileReport, Section, Support};
 use super::{
     CsvSettings, Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Ticket,
     Urgency,
 };
-use crate::model::{EmailKey, ItemSet, Write};
+use crate::model::{EmailKey, HoldingData, HoldingId, ItemId, ItemSet, RecordId, Write};
 
 const PEOPLE_PER_PAGE: usize = 1_000;
 
@@ -161,7 +162,20 @@ impl Support for Csv {
     async fn describe(&self) -> Result<Option<FileReport>> {
         let sheet = self.current().await?;
         let bad_rows = sheet.bad_rows.iter().map(|row| row.reason.clone()).collect();
-        Ok(Some(FileReport { summary: sheet.summary(), bad_rows }))
+        let products = sheet.products().into_iter().cloned().collect();
+        Ok(Some(FileReport { summary: sheet.summary(), products, bad_rows }))
+    }
+
+    async fn live(&self, record: &RecordId, known: &[HoldingId], _keys: bool) -> Vec<Section> {
+        let row = |held: &HoldingData| {
+            let until = held.until.map(|until| until.format("%F %R UTC").to_string());
+            vec![held.items.iter().map(ItemId::as_str).collect(), until.unwrap_or_default()]
+        };
+        let rows = self.current().await.and_then(|sheet| {
+            let person = sheet.confirm(record, known)?;
+            Ok(person.into_iter().flat_map(|person| &person.holdings).map(row).collect())
+        });
+        vec![Section::new("Rows", &["product", "until"], rows)]
     }
 }
 

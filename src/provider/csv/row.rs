@@ -1,10 +1,9 @@
 //! Reads one row as a record and a holding, or says what is wrong with it and whom it may concern.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use unicode_normalization::UnicodeNormalization;
-
-use super::date::Expiries;
+use super::cell::{self, bare_email, quote};
+use super::date::{self, Expiries};
 use super::grid::{Grid, Line};
 use super::header::Header;
 use crate::model::{
@@ -33,6 +32,7 @@ pub struct BadRow {
 pub struct RowReader<'a> {
     header: &'a Header,
     expiries: Expiries<'a>,
+    mapped: &'a BTreeSet<ItemId>,
     /// How many cells most rows have. Some programs add or drop empty ones at the end.
     usual_width: usize,
 }
@@ -45,7 +45,8 @@ impl<'a> RowReader<'a> {
         settings: &'a CsvSettings,
     ) -> Result<Self, String> {
         let expiries = Expiries::new(settings.date_format.as_deref(), settings.timezone);
-        let mut reader = Self { header, expiries, usual_width: header.width };
+        let mut reader =
+            Self { header, expiries, mapped: &settings.mapped, usual_width: header.width };
         let mut widths = BTreeMap::from([(header.width, 1)]);
         for (index, line) in rows.enumerate() {
             if index == MAX_ROWS {
@@ -72,9 +73,11 @@ impl<'a> RowReader<'a> {
             Box::new(BadRow { problem, owner, undated, clues })
         };
         if let Err(problem) = self.check_shape(line) {
-            // A shifted cell can pass for an id, but hardly for an email.
+            // A shifted cell can pass for an id, but hardly for an email. A second email may be
+            // all that is left of the next row.
             let has_ids = self.header.place(CsvColumn::Id).is_some();
-            let owner = self.owner(line).filter(|_| !has_ids);
+            let emails = line.filled().flat_map(|cell| cell.matches('@')).count();
+            let owner = self.owner(line).filter(|_| !has_ids && emails == 1);
             return Err(bad(problem, owner, None));
         }
         let mut row = self.undated(line).map_err(|problem| bad(problem, self.owner(line), None))?;
@@ -84,7 +87,9 @@ impl<'a> RowReader<'a> {
             Err(problem) => {
                 row.holding.state = HoldingState::unknown();
                 let problem = format!("the expiry {} {problem}", quote(cell));
-                return Err(bad(problem, self.owner(line), Some(row)));
+                // Anything but a date there may have been pushed along by a stray delimiter.
+                let undated = date::looks_like_one(cell).then_some(row);
+                return Err(bad(problem, self.owner(line), undated));
             }
         }
         Ok(row)
@@ -111,14 +116,48 @@ impl<'a> RowReader<'a> {
         if cells < columns && (lacks_product || is_cut_off || is_shifted()) {
             return Err(format!("{}; add the missing ones, even if empty", counts()));
         }
-        Ok(())
+        self.check_product(line)
+    }
+
+    /// A product that is not mapped ends access, so no mapped one may have gone astray in the row.
+    fn check_product(&self, line: &Line<'_>) -> Result<(), String> {
+        let Some(place) = self.header.place(CsvColumn::Product) else { return Ok(()) };
+        let product = self.header.cell(line, CsvColumn::Product).unwrap_or_default();
+        if self.mapped.is_empty() || self.is_mapped(product) {
+            return Ok(());
+        }
+        if cell::entries(product).any(|entry| self.is_mapped(entry)) {
+            return Err(format!(
+                "its product {} is not one product; give each its own row",
+                quote(product)
+            ));
+        }
+        // A lost or added delimiter moves a cell by a column or two. A number there proves nothing.
+        let near = line.cells.iter().enumerate().filter(|(at, _)| at.abs_diff(place) <= 2);
+        let mut words = near.filter(|(_, cell)| cell.contains(char::is_alphabetic));
+        words.find(|(_, cell)| self.is_mapped(cell)).map_or(Ok(()), |(_, cell)| {
+            Err(format!(
+                "{} stands beside the product column; move it there, or change that cell",
+                quote(cell)
+            ))
+        })
+    }
+
+    fn is_mapped(&self, product: &str) -> bool {
+        self.mapped.contains(&cell::product(product))
+    }
+
+    /// What stands in place of a lost value. A product may really be called `#VIP`.
+    fn loss(&self, cell: &str) -> Option<&'static str> {
+        cell::loss(cell).filter(|_| !self.is_mapped(cell))
     }
 
     fn undated(&self, line: &Line<'_>) -> Result<Row, String> {
         for column in [CsvColumn::Id, CsvColumn::Email, CsvColumn::Product] {
-            if let Some(cell) = self.header.cell(line, column).filter(|cell| is_formula_error(cell))
+            if let Some(cell) = self.header.cell(line, column)
+                && let Some(loss) = self.loss(cell)
             {
-                return Err(format!("its {column} is the failed formula {}", quote(cell)));
+                return Err(format!("its {column} is {loss} {}", quote(cell)));
             }
         }
         let email = self.header.cell(line, CsvColumn::Email).ok_or("it has no email")?;
@@ -131,7 +170,7 @@ impl<'a> RowReader<'a> {
             phone: self.detail(line, CsvColumn::Phone),
             ..Profile::default()
         };
-        let product = self.detail(line, CsvColumn::Product).map(|product| self::product(&product));
+        let product = self.detail(line, CsvColumn::Product).map(|product| cell::product(&product));
         let holding = HoldingData {
             id: holding_id(&id, product.as_ref().map_or("", |product| product.as_str())),
             record: id.clone(),
@@ -154,7 +193,7 @@ impl<'a> RowReader<'a> {
     }
 
     fn id(&self, line: &Line<'_>) -> Option<RecordId> {
-        self.detail(line, CsvColumn::Id).map(|id| RecordId::new(without_point(&id)))
+        self.detail(line, CsvColumn::Id).map(|id| RecordId::new(cell::without_point(&id)))
     }
 
     /// Beside a last name alone, `Name` is the first name.
@@ -172,22 +211,9 @@ impl<'a> RowReader<'a> {
     }
 
     fn detail(&self, line: &Line<'_>, column: CsvColumn) -> Option<String> {
-        let cell = self.header.cell(line, column).filter(|cell| !is_formula_error(cell))?;
+        let cell = self.header.cell(line, column).filter(|cell| self.loss(cell).is_none())?;
         text::clean(&text::squeeze(cell))
     }
-}
-
-/// A product's id, from a cell or from the config. People type it, so case, spacing, letter width
-/// and a closing full stop make no difference.
-pub fn product(typed: &str) -> ItemId {
-    let folded = text::fold(&text::squeeze(&typed.nfkc().collect::<String>()));
-    let bare = folded.strip_suffix('.').filter(|rest| !rest.is_empty()).unwrap_or(&folded);
-    ItemId::new(without_point(bare))
-}
-
-/// Some programs write a whole number as `12.0`.
-fn without_point(cell: &str) -> &str {
-    cell.strip_suffix(".0").filter(|whole| whole.parse::<u64>().is_ok()).unwrap_or(cell)
 }
 
 /// Made of the person and the product only, so that it survives sorting and a new expiry.
@@ -201,36 +227,4 @@ pub fn holder(holding: &HoldingId) -> RecordId {
 
 fn id_of_email(email: &str) -> Option<RecordId> {
     EmailKey::new(email).map(|key| RecordId::new(key.as_str()))
-}
-
-/// The address in `ann@example.test`, `mailto:ann@example.test` or `Ann <ann@example.test>`.
-fn bare_email(cell: &str) -> Option<&str> {
-    let bracketed = cell.strip_suffix('>').and_then(|cell| cell.split_once('<'));
-    let email = bracketed.map_or(cell, |(_, email)| email.trim());
-    Some(email.strip_prefix("mailto:").unwrap_or(email)).filter(|email| is_email(email))
-}
-
-pub fn is_email(text: &str) -> bool {
-    let Some((local, domain)) = text.split_once('@') else { return false };
-    let is_label = |label: &str| {
-        !label.is_empty() && label.chars().all(|c| c.is_alphanumeric() || matches!(c, '-' | '_'))
-    };
-    let is_foreign =
-        |c: char| c.is_whitespace() || c.is_control() || ",;:<>()[]\"\\|\u{200b}".contains(c);
-    !local.is_empty()
-        && !local.starts_with(['#', '=', '\''])
-        && !local.contains(is_foreign)
-        && domain.contains('.')
-        && domain.split('.').all(is_label)
-}
-
-/// Such as `#N/A`, `#REF!` and `#NAME?`.
-fn is_formula_error(cell: &str) -> bool {
-    cell == "#N/A"
-        || cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase)
-}
-
-/// A cell as a message may show it.
-fn quote(cell: &str) -> String {
-    format!("\"{}\"", text::loggable(&cell.chars().take(40).collect::<String>()))
 }

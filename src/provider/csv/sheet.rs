@@ -56,12 +56,15 @@ impl Sheet {
         let mut sheet = Self {
             has_products: header.place(CsvColumn::Product).is_some(),
             has_expiries: header.place(CsvColumn::Expires).is_some(),
-            ignored_columns: header.ignored.clone(),
+            ignored_columns: header.ignored.values().cloned().collect(),
             ..Self::default()
         };
         let mut clues = HashMap::new();
         let mut shared_ids = Vec::new();
-        for line in rows.filter(|line| !header.is_repeated_by(line)) {
+        for line in rows {
+            if header.is_repeated_by(&line, &settings.columns)? {
+                continue;
+            }
             match reader.read(&line) {
                 Ok(row) => shared_ids.extend(sheet.add(row, line.number)),
                 Err(bad) => {
@@ -86,6 +89,10 @@ impl Sheet {
         self.people.values()
     }
 
+    pub fn products(&self) -> BTreeSet<&ItemId> {
+        self.people().flat_map(|person| &person.holdings).flat_map(|held| &held.items).collect()
+    }
+
     /// Says what a person could not otherwise see was overlooked.
     pub fn summary(&self) -> String {
         let some = |texts: Vec<&str>| {
@@ -93,12 +100,11 @@ impl Sheet {
             let quoted: Vec<_> = texts.iter().take(10).map(|text| format!("\"{text}\"")).collect();
             quoted.join(", ") + more
         };
-        let items = self.people().flat_map(|person| &person.holdings).flat_map(|held| &held.items);
-        let products: BTreeSet<_> = items.map(ItemId::as_str).collect();
+        let products: Vec<_> = self.products().into_iter().map(ItemId::as_str).collect();
         let ignored = self.ignored_columns.iter().map(String::as_str).collect();
         let parts = [
             Some(text::count(self.people.len(), "customer")),
-            (!products.is_empty()).then(|| format!("products {}", some(Vec::from_iter(products)))),
+            (!products.is_empty()).then(|| format!("products {}", some(products))),
             (!self.has_expiries).then(|| "no expiry column, so access does not end".to_owned()),
             (!self.ignored_columns.is_empty())
                 .then(|| format!("columns not used: {}", some(ignored))),

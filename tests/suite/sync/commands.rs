@@ -117,14 +117,21 @@ async fn plan_and_sync_show_a_mistyped_earning_id_that_grace_would_hide() {
 
 #[tokio::test]
 async fn check_says_how_a_spreadsheet_is_read() {
-    let shop = Shop::new("[providers.guests]\nkind = \"csv\"\npath = \"guests.csv\"").await;
+    let rules = GOLD_TO_VIDEO.replace("] }", "], guests = [\"Press\", \"Staff\"] }");
+    let shop =
+        Shop::new(&format!("{rules}[providers.guests]\nkind = \"csv\"\npath = \"guests.csv\""))
+            .await;
     let (path, list) = (
         shop.folder.path().join("guests.csv"),
-        format!("Email,Product,Gültig bis\n{ANN},Pres,2020-01-01\n"),
+        format!("Email,Product,Joined\n{ANN},Pres,2020-01-01\n"),
     );
     std::fs::write(&path, &list).unwrap();
     let check = shop.run(&["check"]).await.exits(0).says("1 customer; products \"pres\"");
-    check.says("no expiry column").says("columns not used: \"Gültig bis\"");
+    let check = check.says("no expiry column").says("columns not used: \"Joined\"");
+    check.says("no row has \"press\" (did you mean \"pres\"?)\n");
+    shop.sync().await.exits(0).says("guests lacks \"press\"");
+    std::fs::write(&path, list.replace("Pres", "#REF!")).unwrap();
+    shop.run(&["show", ANN, "--live"]).await.exits(0).says("line 2: its product is the failed");
     std::fs::write(&path, list + "Total: 1,,\n").unwrap();
     shop.run(&["check"]).await.exits(1).says("1 row cannot be read: line 3");
     shop.run(&["plan"]).await.exits(0).says("as far as could be read");
