@@ -31,11 +31,16 @@ struct Change {
 
 pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
     let mut report = Report::new("subscribers at Invoiced, 99 in 100 of them already at VHX");
-    let small = Subscribers::open(rig, customers).await?.plan_and_sync(&mut report).await?;
+    // The small shop runs before and after, since a shared machine's speed drifts over minutes.
+    let before = Subscribers::open(rig, customers).await?.plan_and_sync(&mut report).await?;
     let subscribers = Subscribers::open(rig, customers * 10).await?;
     let large = subscribers.plan_and_sync(&mut report).await?;
-    for (command, small, large) in [("plan", small[0], large[0]), ("sync", small[1], large[1])] {
-        let growth = large.time.div_duration_f64(small.time);
+    when_large::measure(&subscribers, &mut report).await?;
+    drop(subscribers);
+    let after = Subscribers::open(rig, customers).await?.plan_and_sync(&mut report).await?;
+    for (at, command) in ["plan", "sync"].into_iter().enumerate() {
+        let (small, large) = ((before[at].time + after[at].time) / 2, large[at]);
+        let growth = large.time.div_duration_f64(small);
         report.judge(
             format!("{command}, for ten times as many"),
             growth,
@@ -44,7 +49,6 @@ pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
         );
         report.judge(format!("{command}'s peak memory"), large.peak_mb, " MB", Target::Under(64.0));
     }
-    when_large::measure(&subscribers, &mut report).await?;
     Ok(report)
 }
 
