@@ -37,6 +37,10 @@ CREATE TABLE providers (
     poll_error text,
     skipped bigint NOT NULL DEFAULT 0,
     skipped_reasons text[] NOT NULL DEFAULT '{}',
+    -- The last listing could read every row.
+    listed_whole boolean NOT NULL DEFAULT false,
+    -- Records that polls have met since absences were last settled. They may be another account's.
+    newcomers bigint NOT NULL DEFAULT 0,
     -- Asks for a complete poll now.
     wanted_at timestamptz,
     -- Asks that the next poll be a full listing.
@@ -129,6 +133,9 @@ CREATE TABLE changes (
     -- The sources that a revoke has yet to hear from, about a time after `asked_at`.
     unconfirmed smallint[] NOT NULL,
     asked_at timestamptz NOT NULL,
+    -- Dates their word. Null once it is void, as after an attempt that failed.
+    confirmed_at timestamptz,
+    asked_again boolean NOT NULL DEFAULT false,
     -- The queue.
     fresh boolean NOT NULL,
     created_at timestamptz NOT NULL,
@@ -220,8 +227,11 @@ CREATE TABLE tracked (
     remote_id text COLLATE "C" NOT NULL,
     read_at timestamptz,
     due_at timestamptz NOT NULL,
+    -- It may earn something, and we could not tell for whom.
+    stray boolean NOT NULL DEFAULT false,
     PRIMARY KEY (remote_id, provider_id)
 );
+CREATE INDEX tracked_strays ON tracked (provider_id) WHERE stray;
 CREATE INDEX tracked_due ON tracked (provider_id, due_at);
 
 -- Mapped ids that their vendor does not know.

@@ -98,6 +98,8 @@ impl Default for Timing {
     }
 }
 
+/// When more customers than this change at once it is a bulk load, and the rest join the backlog.
+const MOST_FRESH: usize = 100;
 /// How long a worker sleeps with nothing to do. It only backs up `LISTEN`.
 const IDLE: Duration = Duration::from_secs(5);
 

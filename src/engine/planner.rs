@@ -7,7 +7,7 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 use tracing::warn;
 
-use super::{Engine, Error, IDLE, Result, Turn};
+use super::{Engine, Error, IDLE, MOST_FRESH, Result, Turn};
 use crate::model::{GuardClass, Time};
 use crate::reconcile::Unseen;
 use crate::reconcile::guard::{self, Load, Verdict};
@@ -69,10 +69,8 @@ async fn step(engine: &Engine) -> Result<Option<Unseen>> {
         Some(batch) => batch,
         None => {
             let (now, limit) = (turn.situation().now, dirty::BATCH as i64);
-            dirty::Batch {
-                customers: customers::waking(&mut turn.tx, now, limit).await?,
-                fresh: false,
-            }
+            let customers = customers::waking(&mut turn.tx, now, limit).await?;
+            dirty::Batch { fresh: customers.len() <= MOST_FRESH, customers }
         }
     };
     if batch.customers.is_empty() {
@@ -114,12 +112,20 @@ async fn judge(mut turn: Turn<'_>) -> Result<()> {
 async fn verdict(turn: &mut Turn<'_>, group: Group) -> Result<Verdict> {
     let (now, limits) = (turn.situation().now, &turn.engine.rules.guard);
     let (done, open) = queries::counts(&mut turn.tx, group, now - GUARD_WINDOW).await?;
+    // Grace periods that began together end a moment apart, and the first must not slip through.
+    let coming = match group.class {
+        GuardClass::Revoke => {
+            let soon = (now, now + GUARD_WINDOW);
+            holdings::count_falling_due(&mut turn.tx, group.provider_id, soon).await?
+        }
+        _ => 0,
+    };
     let load = Load {
-        earlier: (done + open - group.ready).max(0).cast_unsigned(),
+        others: (done + open - group.ready).max(coming).cast_unsigned(),
         new: group.ready.cast_unsigned(),
     };
     // Any more would pass too, and counting a million would keep every writer waiting.
-    let enough = ((load.earlier + load.new) as f64 * 100.0 / limits.percent + 1.0) as i64;
+    let enough = ((load.others + load.new) as f64 * 100.0 / limits.percent + 1.0) as i64;
     let managed = match (guard::needs_managed(group.class, load, limits), group.class) {
         (false, _) => 0,
         // What was revoked within the hour was managed at its start.

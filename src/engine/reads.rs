@@ -23,6 +23,7 @@ pub(super) struct HoldingRead {
     pub found: Found,
     /// When it is next billed, or ends.
     pub turns_at: Option<Time>,
+    pub may_earn: bool,
     /// What could not be read of it.
     pub flaw: Option<String>,
 }
@@ -70,7 +71,14 @@ impl Reader<'_> {
             let turns_at =
                 reading.holdings.first().map_or(Some(at), |held| held.until.or(held.renews_at));
             let flaw = reading.unreadable.pop().map(|row| row.reason);
-            return Ok(Some(HoldingRead { found: Ok(intake(reading, at)), turns_at, flaw }));
+            let active = &self.account.config.policy.active_states;
+            let may_earn = reading.holdings.iter().any(|held| {
+                (flaw.is_some() || active.contains(held.state.as_str()))
+                    && held.until.is_none_or(|until| until > at)
+                    && self.account.mapped.matches(&held.items)
+            });
+            let found = Ok(intake(reading, at));
+            return Ok(Some(HoldingRead { found, turns_at, may_earn, flaw }));
         }
         // A wrong key says the same, so it is gone only if its record is still there.
         let mut conn = self.engine.store.conn().await?;
@@ -81,7 +89,7 @@ impl Reader<'_> {
             Some(known) => self.record(&known.record_id).await?,
             None => return Ok(None),
         };
-        Ok(Some(HoldingRead { found, turns_at: None, flaw: None }))
+        Ok(Some(HoldingRead { found, turns_at: None, may_earn: false, flaw: None }))
     }
 
     /// Fails if none of a few records that we know is there, as when the key opens another account.

@@ -124,6 +124,20 @@ impl Value {
         }
     }
 
+    /// Whether a vendor could have made this of `sent` by keeping all or part of it.
+    pub fn is_cut_from(&self, sent: &Self) -> bool {
+        let words = |value: &Self| -> Vec<String> {
+            let letters = |word: &str| word.chars().filter(|c| c.is_alphanumeric()).collect();
+            text::fold(&value.to_string()).split_whitespace().map(letters).collect()
+        };
+        let (kept, whole) = (words(self), words(sent));
+        // A vendor that stores a value in parts cuts each part.
+        let mut rest = whole.iter();
+        self.comparable() == sent.comparable()
+            || whole.concat().starts_with(&kept.concat())
+            || kept.iter().all(|part| rest.any(|word| word.starts_with(part)))
+    }
+
     /// Equal for two values that differ only in how a vendor spaces, splits or joins them.
     pub fn comparable(&self) -> String {
         match self {

@@ -5,8 +5,8 @@ use crate::model::{GuardClass, GuardLimits};
 /// One class of change at one provider. Approved changes are in none of the counts.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Load {
-    /// Made in the last hour, or judged and not made yet.
-    pub earlier: u64,
+    /// Made in the last hour or waiting to be, or else, if they are more, due in the next hour.
+    pub others: u64,
     /// Waiting for this verdict.
     pub new: u64,
 }
@@ -22,15 +22,15 @@ pub enum Verdict {
 
 /// Whether the verdict depends on how much we manage, which is costly to count.
 pub fn needs_managed(class: GuardClass, load: Load, limits: &GuardLimits) -> bool {
-    class != GuardClass::Create && load.earlier + load.new > limits.count
+    class != GuardClass::Create && load.others + load.new > limits.count
 }
 
 pub fn judge(class: GuardClass, load: Load, managed: u64, limits: &GuardLimits) -> Verdict {
-    let total = load.earlier + load.new;
+    let total = load.others + load.new;
     let (what, of) = match (class, limits.max_creates) {
         (GuardClass::Create, Some(most)) if total > most => {
             let note = format!("{total} creates within an hour is over guard.max_creates ({most})");
-            return Verdict::HoldBeyond(most.saturating_sub(load.earlier), note);
+            return Verdict::HoldBeyond(most.saturating_sub(load.others), note);
         }
         (GuardClass::Create, _) => return Verdict::Pass,
         (GuardClass::Revoke, _) => ("revokes", "holdings"),

@@ -76,6 +76,9 @@ pub struct Ledger {
     /// We granted it on a plan other than the free one.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub paid_plan: bool,
+    /// The vendor has reported it on the free plan.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub seen_free: bool,
     /// Since when its state has been unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unknown_since: Option<Time>,
@@ -89,6 +92,7 @@ impl Default for Ledger {
             timed: Timed::default(),
             excused: false,
             paid_plan: false,
+            seen_free: false,
             unknown_since: None,
         }
     }

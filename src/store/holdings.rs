@@ -172,3 +172,25 @@ pub async fn count_managed(conn: &mut Conn, provider: ProviderId, enough: i64) -
     .fetch_one(conn)
     .await
 }
+
+/// How many will be due for removal after the first time and by the second.
+pub async fn count_falling_due(
+    conn: &mut Conn,
+    provider: ProviderId,
+    (after, by): (Time, Time),
+) -> Result<i64> {
+    sqlx::query_scalar(
+        "SELECT count(*) FROM customers c
+         JOIN records r ON r.customer_id = c.id AND r.provider_id + 0 = $1
+         JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
+         WHERE c.wake_at <= $3 AND (
+             SELECT max(coalesce((value #>> '{lapse,due}')::timestamptz, 'infinity'))
+                 <@ tstzrange($2, $3, '(]')
+             FROM jsonb_each(h.ledger -> 'backers'))",
+    )
+    .bind(provider)
+    .bind(after)
+    .bind(by)
+    .fetch_one(conn)
+    .await
+}

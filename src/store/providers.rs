@@ -22,6 +22,8 @@ pub struct ProviderRow {
     pub poll_error: Option<String>,
     pub skipped: i64,
     pub skipped_reasons: Vec<String>,
+    pub listed_whole: bool,
+    pub newcomers: i64,
     pub wanted_at: Option<Time>,
     pub relist_at: Option<Time>,
     pub unsettled_since: Option<Time>,
@@ -126,10 +128,15 @@ pub async fn mark_reappeared(conn: &mut Conn, id: ProviderId) -> Result<()> {
     sqlx::query(mark).bind(id).execute(conn).await.map(drop)
 }
 
-pub async fn mark_unsettled(conn: &mut Conn, id: ProviderId, since: Time) -> Result<()> {
-    let mark =
-        "UPDATE providers SET unsettled_since = $2 WHERE id = $1 AND unsettled_since IS NULL";
-    sqlx::query(mark).bind(id).bind(since).execute(conn).await.map(drop)
+pub async fn mark_unsettled(
+    conn: &mut Conn,
+    id: ProviderId,
+    since: Time,
+    newcomers: i64,
+) -> Result<()> {
+    let mark = "UPDATE providers SET unsettled_since = coalesce(unsettled_since, $2), newcomers = newcomers + $3
+                WHERE id = $1 AND (unsettled_since IS NULL OR $3 > 0)";
+    sqlx::query(mark).bind(id).bind(since).bind(newcomers).execute(conn).await.map(drop)
 }
 
 pub struct FinishedListing<'a> {
@@ -139,6 +146,9 @@ pub struct FinishedListing<'a> {
     pub cursor: Option<&'a str>,
     pub skipped: i64,
     pub skipped_reasons: &'a [String],
+    pub listed_whole: bool,
+    /// Every record that it missed has been read by id.
+    pub absences_settled: bool,
 }
 
 pub async fn finish_listing(
@@ -151,7 +161,8 @@ pub async fn finish_listing(
         "UPDATE providers SET cursor = $4, unsettled_since = NULL, listed_for = coalesce($3, listed_for),
              full_from = CASE WHEN $3 IS NULL THEN full_from ELSE $2 END,
              skipped = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped ELSE $5 END,
-             skipped_reasons = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped_reasons ELSE $6 END
+             skipped_reasons = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped_reasons ELSE $6 END,
+             listed_whole = $7, newcomers = CASE WHEN $8 THEN 0 ELSE newcomers END
          WHERE id = $1",
     )
     .bind(id)
@@ -160,6 +171,8 @@ pub async fn finish_listing(
     .bind(listing.cursor)
     .bind(listing.skipped)
     .bind(listing.skipped_reasons)
+    .bind(listing.listed_whole)
+    .bind(listing.absences_settled)
     .execute(conn)
     .await
     .map(drop)

@@ -40,23 +40,49 @@ pub async fn unread(
     .await
 }
 
-/// Notes that each was read at `now`, and when it is next worth reading.
+pub struct Read {
+    pub id: HoldingId,
+    /// When it is next worth reading.
+    pub due_at: Time,
+    /// `None` if the vendor did not answer.
+    pub may_earn: Option<bool>,
+}
+
+macro_rules! has_no_customer {
+    () => {
+        "(SELECT true FROM holdings h JOIN records r ON r.remote_id = h.record_id AND r.provider_id = h.provider_id
+          WHERE h.remote_id = k.remote_id AND h.provider_id = k.provider_id) IS NULL"
+    };
+}
+
 pub async fn mark_read(
     conn: &mut Conn,
     provider: ProviderId,
-    reads: &[(HoldingId, Time)],
+    reads: &[Read],
     now: Time,
 ) -> Result<()> {
-    sqlx::query(
-        "UPDATE tracked k SET read_at = $4, due_at = t.due_at
-         FROM unnest($2::text[], $3::timestamptz[]) AS t (id, due_at)
+    sqlx::query(concat!(
+        "UPDATE tracked k SET read_at = $4, due_at = t.due_at, stray = coalesce(t.may_earn, stray) AND ",
+        has_no_customer!(),
+        " FROM unnest($2::text[], $3::timestamptz[], $5::boolean[]) AS t (id, due_at, may_earn)
          WHERE k.remote_id = t.id AND k.provider_id + 0 = $1",
-    )
+    ))
     .bind(provider)
-    .bind(column(reads, |read| read.0.as_str()))
-    .bind(column(reads, |read| read.1))
+    .bind(column(reads, |read| read.id.as_str()))
+    .bind(column(reads, |read| read.due_at))
     .bind(now)
+    .bind(column(reads, |read| read.may_earn))
     .execute(conn)
     .await
     .map(drop)
+}
+
+/// One that may earn something, for we know not whom.
+pub async fn any_stray(conn: &mut Conn, provider: ProviderId) -> Result<Option<HoldingId>> {
+    let stray = concat!(
+        "SELECT remote_id FROM tracked k WHERE provider_id = $1 AND stray AND ",
+        has_no_customer!(),
+        " LIMIT 1"
+    );
+    sqlx::query_scalar(stray).bind(provider).fetch_optional(conn).await
 }

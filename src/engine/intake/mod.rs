@@ -140,6 +140,7 @@ pub struct Stored {
     pub changed: Vec<CustomerId>,
     /// Every customer that the intake named, changed or not.
     pub named: Vec<CustomerId>,
+    pub new_records: usize,
 }
 
 impl Turn<'_> {

@@ -170,6 +170,7 @@ async fn link(
             new_customers.push(CustomerRow::new(customer, profile, [profile].into_iter(), None));
         }
         stored.changed.push(customer);
+        stored.new_records += usize::from(arrival.is_new);
         let row = RecordRow {
             id: &seen.data.id,
             customer,

@@ -23,6 +23,7 @@ pub(super) async fn confirm(poll: &mut Poll<'_>, listed: &Listed) -> Polled<()> 
     if !all_seen(poll.seen.records, stored.records(account.id)) {
         missing_records(poll).await?;
     }
+    poll.absences_settled = poll.budget > 0 && poll.failures == 0;
     if !account.is_tracked() && !all_seen(poll.seen.holdings, stored.holdings(account.id)) {
         let mut items = account.scope.clone();
         if let ItemSet::Only(items) = &mut items {
@@ -46,14 +47,16 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         let unseen =
             records::unseen(&mut scan, account.id, poll.from, &poll.seen.slots, limit).await?;
         let Some(&(_, _, missing)) = unseen.first() else { break };
-        let (missing, live, vanished) = match census {
+        let (missing, known, vanished) = match census {
             Some(counted) => counted,
             None => {
                 let since = poll.from - TimeDelta::hours(1);
                 let (live, vanished) = records::census(&mut scan, account.id, since).await?;
+                // Another account's records must not pass for those of ours that stayed.
+                let known = live - providers::get(&mut scan, account.id).await?.newcomers;
                 *census.insert((
                     missing.cast_unsigned(),
-                    live.cast_unsigned(),
+                    known.max(missing).cast_unsigned(),
                     vanished.cast_unsigned(),
                 ))
             }
@@ -74,7 +77,7 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         absent += gone.len() as u64;
         // Those not read yet are taken to be like those that were.
         let estimate = absent * missing.max(checked) / checked.max(1);
-        let mass = guard::is_mass_absence(estimate + vanished, live + vanished);
+        let mass = guard::is_mass_absence(estimate + vanished, known + vanished);
         mark_absent(poll, &gone, if mass { Presence::Vanished } else { Presence::Gone }).await?;
     }
     Ok(())
@@ -124,7 +127,7 @@ async fn mark_absent(
     let mut turn = poll.worker.engine.turn().await?;
     let changed =
         records::mark_absent(&mut turn.tx, poll.worker.account.id, gone, presence).await?;
-    Ok(poll.commit(turn, &changed).await?)
+    Ok(poll.commit(turn, &changed, 0).await?)
 }
 
 async fn missing_holdings(poll: &mut Poll<'_>, items: &ItemSet) -> Polled<()> {

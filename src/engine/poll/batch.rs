@@ -6,14 +6,12 @@ use super::{Failure, Polled};
 use crate::engine::intake::{Intake, Seen};
 use crate::engine::reads::Reader;
 use crate::engine::worker::Worker;
-use crate::engine::{Result, Turn};
+use crate::engine::{MOST_FRESH, Result, Turn};
 use crate::model::{CustomerId, RecordId, Time, text};
 use crate::provider::{Error, Urgency};
 use crate::store::dirty;
 use crate::store::providers::{self, ProviderRow};
 
-/// A poll that changes more customers than this is a bulk load, and the rest join the backlog.
-const FRESH_PER_POLL: usize = 100;
 const REASONS_KEPT: usize = 20;
 /// This many reads by id failing in a row is an outage, and ends the poll. A few bad ids also
 /// fail in a row, since their retries end last.
@@ -23,6 +21,9 @@ pub(super) struct Poll<'w> {
     pub worker: &'w Worker,
     pub from: Time,
     pub full: bool,
+    pub listed_whole: bool,
+    /// Every record that a full listing missed has been read by id.
+    pub absences_settled: bool,
     pub seen: Seen,
     /// A record that this poll has seen, to check afterwards that the account is still the same.
     pub witness: Option<RecordId>,
@@ -47,6 +48,8 @@ impl<'w> Poll<'w> {
             worker,
             from,
             full: false,
+            listed_whole: false,
+            absences_settled: false,
             seen: Seen::default(),
             witness: None,
             rows: 0,
@@ -122,16 +125,27 @@ impl<'w> Poll<'w> {
         }
         let mut turn = self.worker.engine.turn().await?;
         let stored = turn.store(self.worker.account.id, intake).await?;
-        self.commit(turn, &stored.changed).await
+        self.commit(turn, &stored.changed, stored.new_records).await
     }
 
-    pub async fn commit(&mut self, mut turn: Turn<'_>, changed: &[CustomerId]) -> Result<()> {
+    pub async fn commit(
+        &mut self,
+        mut turn: Turn<'_>,
+        changed: &[CustomerId],
+        new_records: usize,
+    ) -> Result<()> {
         if !changed.is_empty() {
             self.changed += changed.len();
-            let fresh = !self.is_first && self.changed <= FRESH_PER_POLL;
+            let fresh = !self.is_first && self.changed <= MOST_FRESH;
             dirty::push(&mut turn.tx, changed, fresh).await?;
             let now = turn.situation().now;
-            providers::mark_unsettled(&mut turn.tx, self.worker.account.id, now).await?;
+            providers::mark_unsettled(
+                &mut turn.tx,
+                self.worker.account.id,
+                now,
+                new_records as i64,
+            )
+            .await?;
         }
         turn.commit().await
     }

@@ -142,7 +142,7 @@ async fn poll(worker: &Worker, row: &ProviderRow, covered: bool) -> Result<()> {
 
 async fn read(poll: &mut Poll<'_>, cursor: Option<String>, covered: bool) -> Polled<()> {
     let listed = listing::read(poll, cursor).await?;
-    poll.full = listed.full;
+    (poll.full, poll.listed_whole) = (listed.full, poll.skipped == 0);
     if listed.full {
         absence::confirm(poll, &listed).await?;
     }
@@ -163,6 +163,8 @@ async fn finish(poll: &Poll<'_>, listed: &Listed, covered: bool) -> Result<()> {
         cursor: listed.cursor.as_deref(),
         skipped: poll.skipped,
         skipped_reasons: &poll.skipped_reasons,
+        listed_whole: poll.listed_whole,
+        absences_settled: poll.absences_settled,
     };
     providers::finish_listing(tx, account.id, &listing).await?;
     if listed.full {

@@ -18,6 +18,7 @@ struct LastPoll {
     good_from: Option<Time>,
     tried_from: Option<Time>,
     error: Option<String>,
+    listed_whole: bool,
 }
 
 impl Refresher {
@@ -42,11 +43,16 @@ impl Refresher {
         self.last.borrow().good_from
     }
 
+    pub fn listed_whole(&self) -> bool {
+        self.last.borrow().listed_whole
+    }
+
     pub(super) fn publish(&self, row: &ProviderRow) {
         self.last.send_replace(LastPoll {
             good_from: row.polled_from,
             tried_from: row.tried_from,
             error: row.poll_error.clone(),
+            listed_whole: row.listed_whole,
         });
     }
 

@@ -45,22 +45,26 @@ pub(super) async fn read(poll: &mut Poll<'_>) -> Polled<()> {
                 }
                 other => other,
             });
-            let mut turns_at = None;
+            let is_unreadable = matches!(read, Err(Error::Unreadable(_)));
+            let mut turns_at = is_unreadable.then(|| store.now());
+            let mut may_earn = is_unreadable.then_some(true);
             match poll.tolerate(read) {
                 Ok(Some(Some(read))) => {
                     // If its record is gone too, the listing deals with that.
                     found.merge(read.found.unwrap_or_default());
                     read.flaw.into_iter().for_each(|flaw| poll.skip(flaw));
-                    turns_at = read.turns_at;
+                    (turns_at, may_earn) = (read.turns_at, Some(read.may_earn));
                 }
                 Ok(Some(None)) => {
-                    poll.skip(format!("the tracked subscription {id} does not exist; {forget}"))
+                    poll.skip(format!("the tracked subscription {id} does not exist; {forget}"));
+                    may_earn = Some(false);
                 }
                 Ok(None) => {}
                 Err(failure) => outage = Some(failure),
             }
             // Those that failed go to the back too, so that they cannot keep the rest from being read.
-            next_reads.push((id, next_read(store.now(), turns_at)));
+            let due_at = next_read(store.now(), turns_at);
+            next_reads.push(tracked::Read { id, due_at, may_earn });
         }
         poll.store_changed(found).await?;
         let now = store.now().max(poll.from);

@@ -12,7 +12,7 @@ use crate::model::{CustomerId, Time, Write};
 use crate::store::changes::pushing::{self, DueChange};
 use crate::store::cues;
 
-/// How long a look stays good enough to send on.
+/// How long a look, or the sources' word on a revoke, stays good enough to send on.
 const LOOK_LASTS: TimeDelta = TimeDelta::seconds(30);
 /// How soon to ask again about work that is due but waits for something else.
 const RECHECK: Duration = Duration::from_millis(250);
@@ -94,12 +94,15 @@ async fn check(worker: &Worker, picked: &[DueChange]) -> Result<Vec<Job>> {
 
     let now = turn.situation().now;
     let ids: Vec<_> = picked.iter().map(|change| change.id).collect();
-    let (mut jobs, mut sending, mut waiting) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut jobs, mut sending) = (Vec::new(), Vec::new());
+    let (mut waiting, mut stale) = (Vec::new(), Vec::new());
+    let is_recent = |at: Option<Time>| at.is_some_and(|at| now - at < LOOK_LASTS);
     for change in pushing::still_due(&mut turn.tx, &ids).await? {
         let risky = could_duplicate(&worker.account, &change.write);
-        let looked = change.looked_at.is_some_and(|at| now - at < LOOK_LASTS);
+        let looked = is_recent(change.looked_at);
+        let is_revoke = matches!(change.write.0, Write::Revoke { .. });
         // An update or revoke that landed late would undo the write that followed it.
-        let undoes = matches!(change.write.0, Write::Update { .. } | Write::Revoke { .. });
+        let undoes = is_revoke || matches!(change.write.0, Write::Update { .. });
         let must_know = risky || undoes || !change.wanted;
         match change.doubt_until {
             // Only a look made after it could last have landed shows that it did not.
@@ -108,6 +111,7 @@ async fn check(worker: &Worker, picked: &[DueChange]) -> Result<Vec<Job>> {
             doubt if (doubt.is_some() || risky || change.clashed) && !looked => {
                 jobs.push(Job::Look(change));
             }
+            _ if is_revoke && !is_recent(change.confirmed_at) => stale.push(change.id),
             _ => {
                 sending.push(change.id);
                 jobs.push(Job::Write(change, now));
@@ -115,6 +119,10 @@ async fn check(worker: &Worker, picked: &[DueChange]) -> Result<Vec<Job>> {
         }
     }
     pushing::await_doubt(&mut turn.tx, &waiting, now).await?;
+    if !stale.is_empty() {
+        pushing::ask_again(&mut turn.tx, &stale, now).await?;
+        turn.tx.announce();
+    }
     pushing::mark_sent(&mut turn.tx, &sending, now).await?;
     turn.commit().await?;
     Ok(jobs)

@@ -14,7 +14,7 @@ use crate::provider::{CueKind, Error, Result, Search, Ticket, Urgency};
 use crate::reconcile::Record;
 use crate::store::changes::pushing::DueChange;
 use crate::store::cues::{self, DueCue};
-use crate::store::{records, snapshots};
+use crate::store::{records, snapshots, tracked};
 
 #[derive(Debug, Clone)]
 pub(super) enum Job {
@@ -80,7 +80,9 @@ pub(super) async fn run(worker: Arc<Worker>, job: Job) -> Finished {
     let stop = &worker.stop;
     let outcome = match &job {
         Job::Cue(cue) => stop.run_until_cancelled(call.read_cue(cue)).await,
-        Job::Confirm(change) => stop.run_until_cancelled(call.confirm(change)).await,
+        Job::Confirm(change) => {
+            stop.run_until_cancelled(call.confirm(change)).await.and_then(Result::transpose)
+        }
         Job::Look(change) => stop.run_until_cancelled(call.look(change)).await,
         Job::Write(change, claimed_at) => call.write(change, *claimed_at).await,
         Job::Probe => {
@@ -119,23 +121,41 @@ impl Call<'_> {
         Ok(Learned { wants_listing, intake: found.unwrap_or_default() })
     }
 
-    /// Reads every record of the customer here, and looks for any that is new.
-    async fn confirm(&self, change: &DueChange) -> Result<Learned> {
-        let Worker { engine, account, .. } = &**self.worker;
-        if account.is_tracked()
-            && cues::any_failing(&mut *engine.store.conn().await?, &[account.id]).await?
-        {
-            let why = "a subscription that a webhook named has not been read yet";
-            return Err(Error::Unavailable(why.to_owned()));
-        }
+    /// Reads every record of the customer here, and looks for any that is new. `None` if it is too
+    /// early to say.
+    async fn confirm(&self, change: &DueChange) -> Result<Option<Learned>> {
+        let account = &self.worker.account;
         let records = self.stored_records(change).await?;
         let here: Vec<_> = records.iter().filter(|record| record.provider == account.id).collect();
         let emails = records.iter().filter_map(|record| record.profile.email.clone());
         let mut intake = self.find(emails.collect(), None, change.asked_at, &here).await?;
+        if account.is_tracked() && !self.knows_who_pays().await? {
+            return Ok(None);
+        }
         for record in here {
             self.read_again(record, &mut intake).await?;
         }
-        Ok(Learned { intake, wants_listing: false })
+        Ok(Some(Learned { intake, wants_listing: false }))
+    }
+
+    /// A subscription that we cannot yet give to a customer may be this one's. `false` while reads
+    /// that may settle it are still to be made.
+    async fn knows_who_pays(&self) -> Result<bool> {
+        let Worker { engine, account, .. } = &**self.worker;
+        let mut conn = engine.store.conn().await?;
+        if cues::untried_at(&mut conn).await?.contains(&account.id) {
+            return Ok(false);
+        }
+        if cues::any_failing(&mut conn, &[account.id]).await? {
+            let why = "a subscription that a webhook named has not been read yet";
+            return Err(Error::Unavailable(why.to_owned()));
+        }
+        let Some(id) = tracked::any_stray(&mut conn, account.id).await? else { return Ok(true) };
+        Err(Error::Unreadable(format!(
+            "subscription {id} or its customer cannot be read, and may be this customer's; \
+             `custsync track {} --remove {id}` forgets it",
+            account.name
+        )))
     }
 
     async fn look(&self, change: &DueChange) -> Result<Learned> {
@@ -160,6 +180,11 @@ impl Call<'_> {
                 self.reader.require_our_account().await?;
             }
             intake = self.find(emails.collect(), marker, since, &[]).await?;
+            if !account.capabilities.searchable && !self.worker.refresher.listed_whole() {
+                let why =
+                    "a listed customer cannot be read, and may be this one; see `custsync status`";
+                return Err(Error::Unreadable(why.to_owned()));
+            }
             if in_doubt && intake.is_empty() {
                 self.reader.require_our_account().await?;
             }
@@ -254,13 +279,18 @@ impl Call<'_> {
             may_send: Arc::new(may_send),
         };
         let mut writing = account.client.write(&change.write, &ticket);
-        let reply = match stop.run_until_cancelled(&mut writing).await {
+        let mut reply = match stop.run_until_cancelled(&mut writing).await {
             Some(reply) => reply,
             None if sent.load(SeqCst) => writing.await,
             None => return None,
         };
         if withheld.load(SeqCst) && !sent.load(SeqCst) {
             return None;
+        }
+        if let Ok(reply) = &mut reply {
+            let read_back =
+                super::read_back::correct(self.worker, &change.write, reply, ticket.urgency);
+            stop.run_until_cancelled(read_back).await;
         }
         Some(reply.map(|reply| {
             let made_for =

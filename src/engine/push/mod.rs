@@ -4,6 +4,7 @@
 
 mod claim;
 mod job;
+mod read_back;
 mod setback;
 mod settle;
 

@@ -264,7 +264,7 @@ async fn store_and_replan(
 
     let mut by_hand = Vec::new();
     for (customer, at) in &batch.confirmed {
-        by_hand.extend(pushing::confirm(&mut turn.tx, *customer, provider, *at).await?);
+        by_hand.extend(pushing::confirm(&mut turn.tx, *customer, provider, (*at, now)).await?);
         turn.tx.announce();
     }
     Ok(by_hand)

@@ -123,7 +123,7 @@ impl Vhx {
             .await
         {
             Ok(Some(customer)) if customer.shows(product) == Some(true) => {
-                Access::Held { is_free: target.is_free() }
+                Access::Held { is_free: customer.is_free }
             }
             Ok(told) => self.reread(id, told, product, ask).await.map_err(unconfirmed)?,
             Err(failure) if failure.is_rejection() => {
@@ -134,10 +134,11 @@ impl Vhx {
             }
             Err(failure) => return Err(failure.into()),
         };
+        let is_free = target.is_free() && access == Access::Held { is_free: true };
         match access {
             // With the accepted write, one read in favour is a majority.
             Access::Held { .. } | Access::Unknown | Access::Unlisted => {
-                Ok(Reading::of_holding(wire::holding(id, product, wire::held(target.is_free()))))
+                Ok(Reading::of_holding(wire::holding(id, product, wire::held(is_free))))
             }
             Access::Absent => Err(Error::Unclear(format!(
                 "{request}: VHX accepted it, but does not show the product"

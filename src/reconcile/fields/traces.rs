@@ -1,6 +1,6 @@
 //! Tells other people's edits from the echoes of our own writes.
 
-use crate::model::{Field, Value, Wins, Write, text};
+use crate::model::{Field, Wins, Write};
 use crate::reconcile::memory::{Echo, FieldTrace};
 use crate::reconcile::{Context, Digest, OpenChange, Progress, Record, Snapshot};
 
@@ -60,19 +60,6 @@ fn echoed(change: &OpenChange, record: &Record, field: Field, cx: Context<'_>) -
         _ => return None,
     };
     let dropped = shown.is_none() && matches!(change.write, Write::Create { .. });
-    let ours = certain || dropped || shown.is_some_and(|shown| is_cut_from(&shown, &sent));
+    let ours = certain || dropped || shown.is_some_and(|shown| shown.is_cut_from(&sent));
     ours.then(|| Digest::of(Some(&sent)))
-}
-
-fn is_cut_from(shown: &Value, sent: &Value) -> bool {
-    let words = |value: &Value| -> Vec<String> {
-        let letters = |word: &str| word.chars().filter(|c| c.is_alphanumeric()).collect();
-        text::fold(&value.to_string()).split_whitespace().map(letters).collect()
-    };
-    let (kept, whole) = (words(shown), words(sent));
-    // A vendor that stores a value in parts cuts each part.
-    let mut rest = whole.iter();
-    shown.comparable() == sent.comparable()
-        || whole.concat().starts_with(&kept.concat())
-        || kept.iter().all(|part| rest.any(|word| word.starts_with(part)))
 }

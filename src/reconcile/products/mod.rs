@@ -13,7 +13,7 @@ pub use lapse::explain_lapse;
 
 use self::entitlement::Claim;
 use super::memory::Timed;
-use super::{Backer, Context, Deliverable, Holding, Plan, Record, Rival, Snapshot, Wanted};
+use super::{Backer, Context, Deliverable, Holding, Origin, Plan, Record, Rival, Snapshot, Wanted};
 use crate::model::{
     ConflictKind, Delivery, GuardClass, Hold, HoldingState, Meaning, ProviderId, Standing, Target,
     Write,
@@ -198,6 +198,15 @@ fn barred<'a>(
     })
 }
 
+/// A paid plan that we did not give is no business of a mapping to the free one.
+fn is_bought(record: &Record, holding: &Holding, claims: &[Claim<'_>], cx: Context<'_>) -> bool {
+    let any_earned = claims.iter().any(Claim::is_earned);
+    let mut deciding = claims.iter().filter(|claim| claim.is_earned() || !any_earned);
+    holding.ledger.origin == Origin::Foreign
+        && cx.meaning(record, holding) != Some(Meaning::Free)
+        && deciding.all(|claim| claim.target.is_free())
+}
+
 /// Brings one active holding's ledger up to date, and says whether its time has come.
 fn review_holding(
     snapshot: &mut Snapshot,
@@ -207,6 +216,10 @@ fn review_holding(
     cx: Context<'_>,
     plan: &mut Plan,
 ) -> Option<Wanted> {
+    let record = &snapshot.records[r];
+    if is_bought(record, &record.holdings[h], claims, cx) {
+        return None;
+    }
     let mut ledger = std::mem::take(&mut snapshot.records[r].holdings[h].ledger);
     ledger.timed = timed.clone();
     let ended = lapse::review(&mut ledger, snapshot, claims, cx, plan);

@@ -40,12 +40,23 @@ fn settled(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Ledger {
                     granted(&mut ledger, (change, target), snapshot, cx);
                 }
             }
+            let is_free = cx.meaning(record, holding) == Some(Meaning::Free);
+            if ledger.seen_free
+                && !is_free
+                && !ledger.paid_plan
+                && !we_gave_a_paid_plan(snapshot, r)
+            {
+                // They have bought it at the vendor.
+                ledger.origin = Origin::Foreign;
+                ledger.backers.clear();
+            }
+            ledger.seen_free = is_free && ledger.origin != Origin::Foreign;
         }
         Standing::Ended => {
             // A vendor may reuse the id when someone gives the product again.
             ledger.origin = Origin::Foreign;
             ledger.backers.clear();
-            ledger.paid_plan = false;
+            (ledger.paid_plan, ledger.seen_free) = (false, false);
             if cx.meaning(record, holding) == Some(Meaning::Barred) {
                 let asked = changes.any(|change| {
                     matches!(&change.write, Write::Revoke { holding: id, .. } if *id == holding.id)
@@ -59,6 +70,14 @@ fn settled(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Ledger {
         }
     }
     ledger
+}
+
+/// A vendor may report one plan for all of a record's products, so one paid grant changes them all.
+fn we_gave_a_paid_plan(snapshot: &Snapshot, r: usize) -> bool {
+    let record = &snapshot.records[r];
+    let here = snapshot.changes.iter().filter(|change| change.provider == record.provider);
+    record.holdings.iter().any(|holding| holding.ledger.paid_plan)
+        || here.filter_map(|change| change.write.granted()).any(|target| !target.is_free())
 }
 
 fn granted(

@@ -5,17 +5,17 @@ const LIMITS: GuardLimits = GuardLimits { count: 10, percent: 10.0, max_creates:
 
 #[test]
 fn changes_are_held_only_over_both_limits() {
-    for (earlier, new, managed, held) in
+    for (others, new, managed, held) in
         [(0, 10, 10, false), (0, 11, 110, false), (0, 11, 109, true), (8, 3, 20, true)]
     {
-        let verdict = judge(GuardClass::Revoke, Load { earlier, new }, managed, &LIMITS);
-        assert_eq!(verdict != Verdict::Pass, held, "{earlier} + {new} of {managed}");
+        let verdict = judge(GuardClass::Revoke, Load { others, new }, managed, &LIMITS);
+        assert_eq!(verdict != Verdict::Pass, held, "{others} + {new} of {managed}");
     }
 }
 
 #[test]
 fn only_the_creates_beyond_the_limit_are_held() {
-    let verdict = judge(GuardClass::Create, Load { earlier: 3, new: 4 }, 0, &LIMITS);
+    let verdict = judge(GuardClass::Create, Load { others: 3, new: 4 }, 0, &LIMITS);
     assert!(matches!(verdict, Verdict::HoldBeyond(2, _)), "{verdict:?}");
 }
 

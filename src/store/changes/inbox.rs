@@ -72,7 +72,8 @@ macro_rules! release {
     () => {
         "UPDATE changes SET state = 'pending', note = NULL, judged = true, due_at = $2, asked_at = $2,
              attempts = 0, failing_since = NULL, resting = false, clashed = false, looked_at = NULL,
-             dismissed = false, unconfirmed = CASE WHEN action = 'revoke' THEN sources ELSE '{}' END"
+             confirmed_at = NULL, asked_again = false, dismissed = false,
+             unconfirmed = CASE WHEN action = 'revoke' THEN sources ELSE '{}' END"
     };
 }
 

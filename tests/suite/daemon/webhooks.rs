@@ -182,20 +182,24 @@ async fn a_late_event_causes_no_revoke_and_no_second_grant() {
 }
 
 #[tokio::test]
-async fn a_webhooks_grant_overtakes_a_long_backlog() {
-    let (shop, daemon) = listening(GOLD_TO_VIDEO, |shop| {
+async fn a_webhooks_grant_and_the_end_of_grace_overtake_a_long_backlog() {
+    let (shop, daemon) = listening(&format!("{GOLD_TO_VIDEO}grace = \"1s\""), |shop| {
         shop.set("video", "rate = 5");
         shop.video.set_latency(Duration::from_millis(100));
         shop.billing.seed(0..600, Some("gold"));
     })
     .await;
     eventually("the backlog drains", async || creates(&shop) >= 2).await;
-    let webhook = shop.billing.subscription_webhook("subscription.created", shop.subscriber(ANN).1);
+    let (_, subscription) = shop.subscriber(ANN);
+    let webhook = shop.billing.subscription_webhook("subscription.updated", subscription);
     assert_eq!(deliver(&daemon, "billing", &webhook).await, 200);
     eventually("the grant", async || shop.video.holds(ANN, 1)).await;
+    shop.billing.cancel(subscription);
+    assert_eq!(deliver(&daemon, "billing", &webhook).await, 200);
+    eventually("the revoke", async || !shop.video.holds(ANN, 1)).await;
 
     let done = creates(&shop);
-    assert!(done < 100, "{done} of 600 went first");
+    assert!(done < 200, "{done} of 600 went first");
     eventually("the backlog goes on", async || creates(&shop) > done).await;
 }
 

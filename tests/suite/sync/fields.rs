@@ -1,3 +1,5 @@
+use custsync::sandbox::{Fault, Rule};
+
 use super::{ANN, GOLD_TO_LICENCE};
 use crate::harness::{GOLD_TO_VIDEO, Shop};
 
@@ -27,6 +29,21 @@ async fn a_name_that_is_cut_is_written_once_and_never_flows_back() {
     shop.video.cut_names(10);
     let (payer, _) = shop.subscriber(ANN);
     for (name, writes) in [("Annabel Smithson", 1), ("Annabella Jones", 2)] {
+        shop.billing.set_name(payer, name);
+        shop.sync().await.exits(0);
+        shop.assert_quiet(0).await;
+        assert_eq!((shop.video.writes().len(), shop.billing.writes().len()), (writes, 0));
+    }
+}
+
+#[tokio::test]
+async fn a_cut_that_the_reply_does_not_show_never_flows_back() {
+    let shop = Shop::new(&format!("{GOLD_TO_VIDEO}{LATEST_NAME}")).await;
+    shop.video.cut_names(10);
+    let (payer, _) = shop.subscriber(ANN);
+    for (name, writes) in [("Annabel Smithson", 1), ("Annabella Jones", 2)] {
+        shop.video
+            .inject(Rule::writes(Fault::rewrite(move |reply| reply["name"] = name.into())).once());
         shop.billing.set_name(payer, name);
         shop.sync().await.exits(0);
         shop.assert_quiet(0).await;

@@ -1,3 +1,5 @@
+use custsync::sandbox::{Fault, Rule};
+
 use super::{ANN, cancel, served};
 use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
 
@@ -101,4 +103,32 @@ async fn a_real_mass_deletion_goes_through_once_approved() {
     shop.billing.delete_customer(customers[3].id);
     shop.sync().await.exits(0);
     assert_eq!(shop.video.holder_count(1), 1);
+}
+
+#[tokio::test]
+async fn another_accounts_customers_do_not_hide_that_ours_are_gone() {
+    let shop = served(4).await;
+    shop.billing.customers().iter().for_each(|customer| shop.billing.delete_customer(customer.id));
+    shop.billing.seed(100..110, None);
+    // The strangers are stored by a poll that then fails.
+    shop.billing.inject(Rule::get("/subscriptions", Fault::status(400)).once());
+    shop.sync().await.exits(1);
+    shop.assert_quiet(3).await;
+    assert_eq!(held(&shop).await, 4);
+}
+
+#[tokio::test]
+async fn the_first_grace_periods_to_end_do_not_slip_through() {
+    let shop = served(24).await;
+    shop.configure(&format!("{GOLD_TO_VIDEO}grace = \"30m\""));
+    cancel(&shop, 0..24);
+    shop.assert_quiet(0).await;
+    let end_three = "WITH first AS (
+            UPDATE holdings SET ledger = jsonb_set(ledger, '{backers,premium,lapse}',
+                jsonb_build_object('at', now() - interval '30m', 'due', now(), 'by_config', false))
+            WHERE slot IN (SELECT slot FROM holdings WHERE ledger ? 'backers' LIMIT 3))
+        UPDATE customers SET wake_at = now()";
+    sqlx::query(end_three).execute(&mut shop.connect().await).await.unwrap();
+    shop.assert_quiet(3).await;
+    shop.run(&["changes"]).await.says("24 revokes within an hour");
 }

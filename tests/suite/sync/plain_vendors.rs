@@ -120,3 +120,38 @@ async fn a_new_subscription_with_an_unreadable_date_keeps_its_customers_access()
     shop.cards.inject(Rule::get(&format!("/subscriptions/{new}"), garble));
     shop.assert_quiet(3).await;
 }
+
+#[tokio::test]
+async fn a_subscription_that_cannot_be_given_to_anyone_keeps_revokes_waiting() {
+    for unreadable in ["subscription", "customer"] {
+        let shop = Shop::new(&GOLD_TO_VIDEO.replace("] }", "], cards = \"pln_01\" }")).await;
+        let (_, invoiced) = shop.subscriber(ANN);
+        shop.sync().await.exits(0);
+        shop.billing.cancel(invoiced);
+        let (customer, card) = card_payer(&shop, ANN).await;
+        if unreadable == "customer" {
+            shop.cards.set_name(&customer, &"n".repeat(5_000));
+        } else {
+            let garble = Fault::rewrite(|reply| reply["plan"] = json!(null));
+            shop.cards.inject(Rule::get("/subscriptions/", garble));
+        }
+        shop.sync().await;
+        assert!(shop.video.holds(ANN, 1), "{unreadable}");
+        shop.run(&["changes"]).await.says(&format!("--remove {card}"));
+        shop.run(&["track", "cards", "--remove", &card]).await.exits(0);
+        shop.sync().await;
+        assert!(!shop.video.holds(ANN, 1), "{unreadable}");
+    }
+}
+
+#[tokio::test]
+async fn nobody_is_created_where_an_unreadable_row_may_be_theirs() {
+    let shop = Shop::new("[fields.name]\nfrom = \"billing\"\nto = \"cards\"").await;
+    shop.set("cards", "create = \"all\"\nfallback_ip = \"192.0.2.1\"");
+    shop.billing.add_customer(ANN, "Ann Lee");
+    let customer = shop.cards.add_customer(ANN, &"n".repeat(5_000));
+    shop.sync().await.says("skipped");
+    assert_eq!(shop.cards.customers().len(), 1);
+    shop.cards.set_name(&customer, "Ann Lee");
+    shop.assert_quiet(0).await;
+}

@@ -194,6 +194,26 @@ async fn a_free_registration_is_upgraded_and_outlasts_the_paid_plan() {
 }
 
 #[tokio::test]
+async fn the_end_of_a_free_mapping_takes_no_plan_that_was_bought() {
+    let shop =
+        Shop::new(&GOLD_TO_VIDEO.replace("video = 1", "video = { id = 1, plan = \"free\" }")).await;
+    let (buyer, upgrader, guest) = (ANN, BOB, "cy@example.test");
+    shop.video.give(shop.video.add_customer(buyer, "A Buyer"), 1);
+    let subscriptions = [buyer, upgrader, guest].map(|email| shop.subscriber(email).1);
+    shop.sync().await.exits(0);
+    let viewer = shop.video.find(upgrader)[0].id;
+    shop.video.take(viewer, 1);
+    shop.video.give(viewer, 1);
+    shop.assert_quiet(0).await;
+
+    shop.video.clear_requests();
+    subscriptions.into_iter().for_each(|subscription| shop.billing.cancel(subscription));
+    shop.sync().await.exits(0);
+    assert_eq!(shop.video.writes().len(), 1);
+    assert!(!shop.video.holds(guest, 1));
+}
+
+#[tokio::test]
 async fn a_broken_guest_row_keeps_the_access_of_someone_who_has_just_stopped_paying() {
     let rules = GOLD_TO_VIDEO.replace("] }", "], guests = \"*\" }");
     let shop =

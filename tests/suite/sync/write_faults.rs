@@ -188,3 +188,18 @@ async fn a_record_deleted_just_before_its_write_is_made_again() {
     shop.sync().await.exits(0);
     assert!(shop.video.holds(ANN, 1));
 }
+
+#[tokio::test]
+async fn a_revoke_that_failed_asks_its_sources_again() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    let (ann, subscription) = shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    shop.billing.cancel(subscription);
+    let billing = shop.billing.clone();
+    let subscribe = Fault::run(move |_| _ = billing.subscribe(ann, "gold"));
+    shop.video.inject(Rule::delete("/customers", subscribe).once());
+    shop.video.inject(Rule::delete("/customers", Fault::retry_after("0")).once());
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds(ANN, 1));
+    assert_eq!(shop.video.writes().len(), 2, "one create, and the revoke that was refused");
+}

@@ -83,7 +83,7 @@ pub async fn set_back(
         "UPDATE changes SET sent_at = NULL, note = coalesce($3, note), due_at = $5, attempts = $6,
              state = CASE WHEN $4 THEN 'parked' ELSE state END, failing_since = $7, resting = $8,
              doubt_until = CASE WHEN $2 IS NULL THEN doubt_until ELSE $9 END, looked_at = $10,
-             clashed = $11
+             clashed = $11, confirmed_at = CASE WHEN $2 IS NULL THEN confirmed_at END
          WHERE id = $1 AND sent_at IS NOT DISTINCT FROM $2 AND state || '' = 'pending'",
     )
     .bind(id)
@@ -104,17 +104,23 @@ pub async fn set_back(
 
 /// `source`, read at `at`, has been heard on this customer's revokes.
 ///
+/// The word is dated by the first answer. A second asking is dated by the last, so that a slow
+/// source cannot keep it stale for ever, and it leaves the count of failed writes as it is.
+///
 /// Returns those that must now be made by hand.
 pub async fn confirm(
     conn: &mut Conn,
     customer: CustomerId,
     source: ProviderId,
-    at: Time,
+    (at, now): (Time, Time),
 ) -> Result<Vec<(ChangeId, ProviderId)>> {
     sqlx::query_as(
         "WITH confirmed AS (
-             UPDATE changes SET unconfirmed = array_remove(unconfirmed, $2), note = NULL, attempts = 0,
-                 failing_since = NULL, resting = false,
+             UPDATE changes SET unconfirmed = array_remove(unconfirmed, $2),
+                 confirmed_at = CASE WHEN asked_again THEN $4 ELSE coalesce(confirmed_at, $4) END,
+                 note = CASE WHEN asked_again THEN note END, resting = resting AND asked_again,
+                 attempts = CASE WHEN asked_again THEN attempts ELSE 0 END,
+                 failing_since = CASE WHEN asked_again THEN failing_since END,
                  state = CASE WHEN by_hand AND unconfirmed = ARRAY[$2] THEN 'manual' ELSE state END
              WHERE customer_id = $1 AND step || '' = 'confirm' AND $2 = ANY(unconfirmed) AND asked_at <= $3
              RETURNING id, provider_id, state)
@@ -123,8 +129,15 @@ pub async fn confirm(
     .bind(customer)
     .bind(source)
     .bind(at)
+    .bind(now)
     .fetch_all(conn)
     .await
+}
+
+/// Sends revokes back to their sources, whose word is void or too old.
+pub async fn ask_again(conn: &mut Conn, ids: &[ChangeId], now: Time) -> Result<()> {
+    let sql = "UPDATE changes SET unconfirmed = sources, asked_at = $2, asked_again = true WHERE id = ANY($1)";
+    set(conn, sql, ids, now).await
 }
 
 /// Puts off every change that names the item, or with `None` lets them go again.
@@ -158,6 +171,10 @@ pub async fn recover(
     silent_from: Time,
     (send_window, landing): (Duration, Duration),
 ) -> Result<u64> {
+    // Nobody was watching the sources meanwhile.
+    let void = "UPDATE changes SET confirmed_at = NULL
+                WHERE step = ANY('{send,flight}') AND provider_id = $1 AND confirmed_at IS NOT NULL";
+    sqlx::query(void).bind(provider).execute(&mut *conn).await?;
     sqlx::query(
         "UPDATE changes SET sent_at = NULL, looked_at = NULL,
              doubt_until = least($2, sent_at + make_interval(secs => $3)) + make_interval(secs => $4),

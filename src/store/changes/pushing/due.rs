@@ -17,7 +17,7 @@ macro_rules! in_order {
 macro_rules! select_due {
     () => {
         "SELECT id, customer_id, write, fresh, wanted, clashed, attempts, failing_since, doubt_until,
-                looked_at, asked_at, due_at FROM changes c "
+                looked_at, asked_at, confirmed_at, due_at FROM changes c "
     };
 }
 
@@ -34,6 +34,7 @@ pub struct DueChange {
     pub doubt_until: Option<Time>,
     pub looked_at: Option<Time>,
     pub asked_at: Time,
+    pub confirmed_at: Option<Time>,
     pub due_at: Time,
 }
 
