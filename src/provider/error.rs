@@ -20,7 +20,8 @@ pub enum Error {
     /// The vendor refuses this request for what it says (400, 422): park it.
     #[error("{0}")]
     Refused(String),
-    /// What the write would make exists already (409, a product already held): look, then judge.
+    /// The vendor says that there is nothing to do (409, a product already held or already gone):
+    /// look, send once more if it is still wanted, and then park it.
     #[error("{0}")]
     Exists(String),
     /// The record to write to is not there: only a listing can say whether it is gone.

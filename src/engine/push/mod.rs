@@ -4,7 +4,6 @@
 
 mod claim;
 mod job;
-mod read_back;
 mod setback;
 mod settle;
 

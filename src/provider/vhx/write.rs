@@ -198,11 +198,13 @@ impl Vhx {
     }
 
     async fn blame_product(&self, failure: Failure, product: &ItemId, ask: Ask) -> Result<Error> {
-        let exists = self.has_product(product, ask).await?;
-        Ok(if exists {
-            Error::Refused(failure.message)
-        } else {
-            Error::UnknownItem(failure.message)
+        // The read that followed disagrees with such a refusal, so its cause may have passed.
+        let is_about_state =
+            failure.is_missing() || failure.status == Some(409) || failure.mentions("already");
+        Ok(match self.has_product(product, ask).await? {
+            false => Error::UnknownItem(failure.message),
+            true if is_about_state => Error::Exists(failure.message),
+            true => Error::Refused(failure.message),
         })
     }
 

@@ -203,3 +203,18 @@ async fn a_revoke_that_failed_asks_its_sources_again() {
     assert!(shop.video.holds(ANN, 1));
     assert_eq!(shop.video.writes().len(), 2, "one create, and the revoke that was refused");
 }
+
+#[tokio::test]
+async fn a_refusal_whose_cause_has_passed_gets_a_second_try() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.video.give(shop.video.add_customer(ANN, "Ann Lee"), 3);
+    let (_, subscription) = shop.subscriber(ANN);
+    shop.video.inject(Rule::writes(Fault::refuse(422, "They have it already.")).once());
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds(ANN, 1));
+
+    shop.billing.cancel(subscription);
+    shop.video.inject(Rule::writes(Fault::status(404)).times(2));
+    shop.sync().await.exits(3).says("1 parked change");
+    assert_eq!(shop.video.writes().len(), 4);
+}

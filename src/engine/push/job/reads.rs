@@ -1,106 +1,17 @@
-//! The calls that a pusher makes. They talk to the vendor and store nothing.
+//! The reads that follow a webhook, or come before a write.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::time::Instant;
-
-use super::SEND_WINDOW;
-use crate::engine::Account;
+use super::{Call, Learned};
 use crate::engine::intake::Intake;
-use crate::engine::reads::Reader;
 use crate::engine::worker::Worker;
-use crate::model::{CustomerId, HoldingId, Presence, RecordId, Time, Write};
-use crate::provider::{CueKind, Error, Result, Search, Ticket, Urgency};
+use crate::model::{HoldingId, Presence, RecordId, Time, Write};
+use crate::provider::{CueKind, Error, Result, Search};
 use crate::reconcile::Record;
 use crate::store::changes::pushing::DueChange;
 use crate::store::cues::{self, DueCue};
 use crate::store::{records, snapshots, tracked};
 
-#[derive(Debug, Clone)]
-pub(super) enum Job {
-    /// Reads what a webhook named.
-    Cue(DueCue),
-    /// Asks this provider whether it earns the product that a revoke would take.
-    Confirm(DueChange),
-    /// Sees whether what a write would make is there already.
-    Look(DueChange),
-    /// With the time at which it was marked as sent.
-    Write(DueChange, Time),
-    Probe,
-}
-
-pub(super) struct Finished {
-    pub started: Instant,
-    pub asked_at: Time,
-    /// `None` if it was called off, having changed nothing.
-    pub outcome: Option<Result<Learned>>,
-}
-
-#[derive(Default)]
-pub(super) struct Learned {
-    pub intake: Intake,
-    /// A record was not found, which a listing must confirm.
-    pub wants_listing: bool,
-}
-
-impl Job {
-    pub fn change(&self) -> Option<&DueChange> {
-        match self {
-            Self::Confirm(change) | Self::Look(change) | Self::Write(change, _) => Some(change),
-            Self::Cue(_) | Self::Probe => None,
-        }
-    }
-
-    pub fn customer(&self) -> Option<CustomerId> {
-        self.change().map(|change| change.customer_id)
-    }
-
-    pub fn cue_id(&self) -> Option<&str> {
-        if let Self::Cue(cue) = self { Some(&cue.remote_id) } else { None }
-    }
-
-    pub fn is_fresh(&self) -> bool {
-        match self {
-            Self::Cue(cue) => cue.fresh,
-            other => other.change().is_none_or(|change| change.fresh),
-        }
-    }
-}
-
-pub(super) fn could_duplicate(account: &Account, write: &Write) -> bool {
-    !account.capabilities.deduplicates
-        && matches!(write, Write::Create { .. } | Write::Grant { .. })
-}
-
-pub(super) async fn run(worker: Arc<Worker>, job: Job) -> Finished {
-    let (started, asked_at) = (Instant::now(), worker.engine.store.now());
-    let urgency = if job.is_fresh() { Urgency::Fresh } else { Urgency::Backlog };
-    let reader = Reader { engine: &worker.engine, account: &worker.account, urgency };
-    let call = Call { worker: &worker, reader, asked_at };
-    let stop = &worker.stop;
-    let outcome = match &job {
-        Job::Cue(cue) => stop.run_until_cancelled(call.read_cue(cue)).await,
-        Job::Confirm(change) => {
-            stop.run_until_cancelled(call.confirm(change)).await.and_then(Result::transpose)
-        }
-        Job::Look(change) => stop.run_until_cancelled(call.look(change)).await,
-        Job::Write(change, claimed_at) => call.write(change, *claimed_at).await,
-        Job::Probe => {
-            let probed = stop.run_until_cancelled(worker.account.client.probe()).await;
-            probed.map(|probed| probed.map(|()| Learned::default()))
-        }
-    };
-    Finished { started, asked_at, outcome }
-}
-
-struct Call<'a> {
-    worker: &'a Arc<Worker>,
-    reader: Reader<'a>,
-    asked_at: Time,
-}
-
 impl Call<'_> {
-    async fn read_cue(&self, cue: &DueCue) -> Result<Learned> {
+    pub(super) async fn read_cue(&self, cue: &DueCue) -> Result<Learned> {
         let id = cue.remote_id.clone();
         let found = match cue.kind {
             CueKind::Profile => self.reader.profile(&RecordId(id)).await?,
@@ -123,7 +34,7 @@ impl Call<'_> {
 
     /// Reads every record of the customer here, and looks for any that is new. `None` if it is too
     /// early to say.
-    async fn confirm(&self, change: &DueChange) -> Result<Option<Learned>> {
+    pub(super) async fn confirm(&self, change: &DueChange) -> Result<Option<Learned>> {
         let account = &self.worker.account;
         let records = self.stored_records(change).await?;
         let here: Vec<_> = records.iter().filter(|record| record.provider == account.id).collect();
@@ -158,7 +69,7 @@ impl Call<'_> {
         )))
     }
 
-    async fn look(&self, change: &DueChange) -> Result<Learned> {
+    pub(super) async fn look(&self, change: &DueChange) -> Result<Learned> {
         let Worker { engine, account, .. } = &**self.worker;
         let records = self.stored_records(change).await?;
         let mut intake = Intake::default();
@@ -251,54 +162,5 @@ impl Call<'_> {
         let customer =
             snapshots::load(&mut conn, &[change.customer_id]).await?.remove(&change.customer_id);
         Ok(customer.map(|customer| customer.snapshot.records).unwrap_or_default())
-    }
-
-    /// Once the request has left, it is awaited even when the worker is stopping.
-    async fn write(&self, change: &DueChange, claimed_at: Time) -> Option<Result<Learned>> {
-        let Worker { engine, account, stop, .. } = &**self.worker;
-        let (sent, withheld) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
-        let may_send = {
-            let (worker, sent, withheld) = (self.worker.clone(), sent.clone(), withheld.clone());
-            move || {
-                let may = worker.validity.holds()
-                    && !worker.stop.is_cancelled()
-                    && worker.engine.store.now() < claimed_at + SEND_WINDOW;
-                if may { &sent } else { &withheld }.store(true, SeqCst);
-                may
-            }
-        };
-        let ticket = Ticket {
-            urgency: self.reader.urgency,
-            idempotency_key: format!(
-                "{}-{}-{}",
-                engine.installation,
-                change.id,
-                claimed_at.timestamp_micros()
-            ),
-            marker: engine.marker(change.customer_id),
-            may_send: Arc::new(may_send),
-        };
-        let mut writing = account.client.write(&change.write, &ticket);
-        let mut reply = match stop.run_until_cancelled(&mut writing).await {
-            Some(reply) => reply,
-            None if sent.load(SeqCst) => writing.await,
-            None => return None,
-        };
-        if withheld.load(SeqCst) && !sent.load(SeqCst) {
-            return None;
-        }
-        if let Ok(reply) = &mut reply {
-            let read_back =
-                super::read_back::correct(self.worker, &change.write, reply, ticket.urgency);
-            stop.run_until_cancelled(read_back).await;
-        }
-        Some(reply.map(|reply| {
-            let made_for =
-                matches!(change.write.0, Write::Create { .. }).then_some(change.customer_id);
-            let mut learned = Learned::default();
-            // Stamped on receipt, so that no listing already under way can undo it.
-            learned.intake.add_reply(reply, engine.store.now(), made_for);
-            learned
-        }))
     }
 }
