@@ -262,6 +262,7 @@ async fn a_doubtful_date_is_settled_or_named_but_never_guessed() {
         ("date_format = 'DD/MM/YYYY'", &["04/13/2031"], "does not fit `date_format`"),
         ("", &["31-12-30"], "could start or end with its year"),
         ("", &["27/06/15", "28/01/31"], "could start or end with its year"),
+        ("", &["31/12/27", "30/06/28"], "2028-01-01"),
         ("", &["27/06/15", "05/01/31"], "2015-06-28"),
         ("date_format = 'YY/MM/DD'", &["27/06/15"], "2027-06-16"),
         ("", &["2031-02-30"], "not a day of the calendar"),

@@ -12,7 +12,7 @@ const HEADER: &str = "email,name,product,expires\n";
 const ANN: &str = "ann@example.test,Ann Lee,Press,2031-01-01\n";
 const BOB: &str = "bob@example.test,Bob Roy,Press,\n";
 const MAPPED: &str = "[providers.v]\nkind = 'vhx'\napi_key = 'k'\nbase_url = 'http://127.0.0.1:1'\n\
-                      [products.x]\nfrom = { p = ['Press', '#VIP'] }\nto = { v = 1 }";
+                      [products.x]\nfrom = { p = ['Press'] }\nto = { v = 1 }";
 
 /// The read by which the engine confirms that a holding is gone.
 async fn confirm(list: &List, holding: &HoldingData) -> provider::Result<Option<Reading>> {
@@ -102,6 +102,7 @@ async fn a_row_that_ran_into_the_one_above_is_not_taken_for_deleted() {
     let bob = &list.list().await.holdings[0];
     for rows in [
         "Ann,ann@example.test,\"Press\nBob\",bob@example.test,Press\n",
+        "\"Bob,bob@example.test,Press\nAnn\",ann@example.test,Press\n",
         "Ann,ann@example.test,PressBob,bob@example.test,Press\n",
         "\"Ann,ann@example.test,Press\nBob\",bob@example.test,Press\n",
     ] {
@@ -118,12 +119,26 @@ async fn cells_that_may_have_shifted_give_no_details() {
 }
 
 #[tokio::test]
-async fn another_product_or_an_oddly_named_one_is_no_damage() {
-    let rows = [HEADER, "ann@example.test,Ann,#VIP,\n", "bob@example.test,Bob,Former press,\n"];
+async fn rows_that_only_resemble_damage_are_read() {
+    let content = "\
+id,email,product,team,valid from,added to list
+#A-B,ann@example.test,#VIP,\"Sent by Cy,cy@example.test\ncall back\",2020-01-01,2020-01-01
+2,bob@example.test,Guest,Press,,
+3,di@example.test,Guest,Sales,,
+";
     assert_eq!(
-        holdings(&List::new(MAPPED, rows.concat()).list().await),
-        ["ann@example.test/#vip listed -", "bob@example.test/former press listed -"]
+        holdings(&List::new(MAPPED, content).list().await),
+        ["#A-B/#vip listed -", "2/guest listed -", "3/guest listed -"]
     );
+}
+
+#[tokio::test]
+async fn a_shifted_row_whose_id_and_email_stand_first_keeps_no_leaver() {
+    let list = List::new("", "id,email,name\n1,ann@example.test,Ann\n2,bob@example.test,Bob\n");
+    let before = list.list().await.holdings;
+    list.save("id,email,name\n1,ann@example.test,Lee, Ann\n");
+    assert!(confirm(&list, &before[0]).await.is_err());
+    assert_eq!(confirm(&list, &before[1]).await, Ok(None));
 }
 
 #[tokio::test]

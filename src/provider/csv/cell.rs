@@ -52,13 +52,12 @@ pub fn loss(cell: &str) -> Option<&'static str> {
     }
 }
 
-/// Such as `#REF!`, `#N/A` in any language, `Err:502`, or one that was not worked out.
+/// Such as `#REF!`, `#N/A` and its translations, `Err:502`, or one that was not worked out.
 fn is_failed_formula(cell: &str) -> bool {
-    let is_code = cell.len() > 1
-        && cell.starts_with('#')
-        && !cell.contains(char::is_lowercase)
-        && (cell.ends_with(['!', '?']) || !cell.contains(|c: char| c.is_ascii_digit()));
-    is_code
+    const NOT_AVAILABLE: [&str; 9] =
+        ["#N/A", "#NV", "#N/D", "#N/B", "#I/T", "#YOK", "#Н/Д", "#HIÁNYZIK", "#NENÍ_K_DISPOZICI"];
+    NOT_AVAILABLE.contains(&cell)
+        || cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase)
         || cell.strip_prefix("Err:").is_some_and(|code| code.parse::<u16>().is_ok())
         || matches!(cell, "Loading..." | "Loading…")
         || cell.starts_with('=') && cell.ends_with(')')

@@ -23,7 +23,7 @@ const NO_EXPIRY: [&str; 13] = [
 const NOT_A_DATE: &str = "is not a date; write it like 2031-12-31, or set `date_format`";
 const YEAR_IN_DOUBT: &str =
     "could start or end with its year; write four digits, or set `date_format`";
-/// Without it, nearly every short date could start with its year.
+/// Of the two ways to read `27/06/15`, one that gives an earlier year is unlikely to be meant.
 const OLDEST_LIKELY_YEAR: i32 = 2020;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,6 +50,8 @@ pub struct Expiries<'a> {
     seen_day_first: bool,
     seen_month_first: bool,
     seen_year_last: bool,
+    /// A date that is likelier to start with its year than to end with it.
+    seen_year_first: bool,
 }
 
 impl<'a> Expiries<'a> {
@@ -60,6 +62,7 @@ impl<'a> Expiries<'a> {
             seen_day_first: false,
             seen_month_first: false,
             seen_year_last: false,
+            seen_year_first: false,
         }
     }
 
@@ -69,6 +72,8 @@ impl<'a> Expiries<'a> {
             parse(without_time(cell))
         {
             self.seen_year_last |= !or_year_first && day_first.or(month_first).is_some();
+            self.seen_year_first |=
+                or_year_first && day_first.is_some_and(|day| day.year() < OLDEST_LIKELY_YEAR);
             self.seen_day_first |= day_first.is_some() && month_first.is_none();
             self.seen_month_first |= month_first.is_some() && day_first.is_none();
         }
@@ -99,7 +104,7 @@ impl<'a> Expiries<'a> {
         let (day_first, month_first) = match parse(without_time(cell))? {
             Written::Plain(day) => return Ok(day),
             Written::YearLast { or_year_first: true, .. }
-                if self.format.is_none() && !self.seen_year_last =>
+                if self.format.is_none() && self.seen_year_first && !self.seen_year_last =>
             {
                 return Err(YEAR_IN_DOUBT);
             }

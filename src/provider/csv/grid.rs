@@ -9,6 +9,7 @@ use super::cell::is_email;
 
 /// As many as a spreadsheet can have.
 const MAX_COLUMNS: usize = 16_384;
+const UNCLOSED_QUOTE: &str = "a quote in it is not closed";
 pub const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 
 #[derive(Debug)]
@@ -69,6 +70,9 @@ impl<'a> Grid<'a> {
                 None => break,
             }
         }
+        if self.hides_a_row(&line) {
+            line.flaw = Some(UNCLOSED_QUOTE);
+        }
         line.unended = self.rest.is_empty();
         self.rest = self.rest.strip_prefix('\n').unwrap_or(self.rest);
         self.number += 1;
@@ -90,7 +94,7 @@ impl<'a> Grid<'a> {
                 }
                 // Quotes that are part of the text, as in `"Bud" Lee`.
                 Some((inside, _)) if !inside.contains(['\n', self.delimiter]) => {}
-                _ => *flaw = Some("a quote in it is not closed"),
+                _ => *flaw = Some(UNCLOSED_QUOTE),
             }
         }
         let (cell, rest) =
@@ -109,13 +113,20 @@ impl<'a> Grid<'a> {
 
     /// Two stray quotes can pair up around other people's rows, which a note does not look like.
     fn holds_rows(&self, inside: &str) -> bool {
-        let is_row = |line: &str| {
-            line.contains(self.delimiter)
-                && line
-                    .split(self.delimiter)
-                    .any(|cell| cell.contains('@') && !cell.trim().contains(' '))
-        };
-        inside.contains('\n') && inside.lines().any(is_row)
+        inside.lines().skip(1).any(|line| self.is_row(line))
+    }
+
+    /// Stray quotes in one column of two rows make one row of the right width, with a row inside.
+    fn hides_a_row(&self, line: &Line<'_>) -> bool {
+        line.filled().any(|cell| {
+            cell.split_once('\n').is_some_and(|(first, _)| self.is_row(first))
+                && cell.split(self.delimiter).count() == line.cells.len()
+        })
+    }
+
+    fn is_row(&self, line: &str) -> bool {
+        let is_address = |cell: &str| cell.contains('@') && !cell.trim().contains(' ');
+        line.contains(self.delimiter) && line.split(self.delimiter).any(is_address)
     }
 }
 

@@ -60,12 +60,13 @@ fn without_remark(header: &str) -> &str {
 fn hints_at_end(header: &str) -> bool {
     const STEMS: &str = "expir valid until through deadline lapse cutoff lastday ablauf gültig \
                          caduc venc scaden échéance verloop geldig ważn срок действ истек 期限 到期";
-    const WORDS: &str = "exp end ends ending til till thru to bis ende fin hasta até tot до";
+    const WORDS: &str = "exp end ends ending til till thru bis ende fin hasta até tot до";
+    const OF_A_START: &str = "from since start validated ab von desde";
     let (folded, spelling) = (text::fold(header), spelling(header));
-    STEMS.split(' ').any(|stem| spelling.contains(stem))
-        || folded
-            .split(|c: char| !c.is_alphabetic())
-            .any(|word| WORDS.split(' ').any(|w| w == word))
+    let words: Vec<_> = folded.split(|c: char| !c.is_alphabetic()).collect();
+    let has = |list: &str| list.split(' ').any(|word| words.contains(&word));
+    let has_stem = STEMS.split(' ').any(|stem| spelling.contains(stem));
+    (has_stem || has(WORDS) || words.last() == Some(&"to")) && !has(OF_A_START)
 }
 
 fn letters(header: &str) -> String {

@@ -33,6 +33,8 @@ pub struct RowReader<'a> {
     header: &'a Header,
     expiries: Expiries<'a>,
     mapped: &'a BTreeSet<ItemId>,
+    /// The unmapped products of rows that raise no doubt, which are then no accident elsewhere.
+    other_products: BTreeSet<ItemId>,
     /// How many cells most rows have. Some programs add or drop empty ones at the end.
     usual_width: usize,
 }
@@ -45,8 +47,13 @@ impl<'a> RowReader<'a> {
         settings: &'a CsvSettings,
     ) -> Result<Self, String> {
         let expiries = Expiries::new(settings.date_format.as_deref(), settings.timezone);
-        let mut reader =
-            Self { header, expiries, mapped: &settings.mapped, usual_width: header.width };
+        let mut reader = Self {
+            header,
+            expiries,
+            mapped: &settings.mapped,
+            other_products: BTreeSet::new(),
+            usual_width: header.width,
+        };
         let mut widths = BTreeMap::from([(header.width, 1)]);
         for (index, line) in rows.enumerate() {
             if index == MAX_ROWS {
@@ -55,6 +62,12 @@ impl<'a> RowReader<'a> {
             *widths.entry(line.cells.len()).or_insert(0) += 1;
             if let Some(cell) = header.cell(&line, CsvColumn::Expires) {
                 reader.expiries.observe(cell);
+            }
+            if let Some(product) = header.cell(&line, CsvColumn::Product)
+                && !reader.mapped.is_empty()
+                && reader.mapped_beside(&line).is_none()
+            {
+                reader.other_products.insert(cell::product(product));
             }
         }
         let commonest =
@@ -73,12 +86,7 @@ impl<'a> RowReader<'a> {
             Box::new(BadRow { problem, owner, undated, clues })
         };
         if let Err(problem) = self.check_shape(line) {
-            // A shifted cell can pass for an id, but hardly for an email. A second email may be
-            // all that is left of the next row.
-            let has_ids = self.header.place(CsvColumn::Id).is_some();
-            let emails = line.filled().flat_map(|cell| cell.matches('@')).count();
-            let owner = self.owner(line).filter(|_| !has_ids && emails == 1);
-            return Err(bad(problem, owner, None));
+            return Err(bad(problem, self.owner(line).filter(|_| self.starts_sound(line)), None));
         }
         let mut row = self.undated(line).map_err(|problem| bad(problem, self.owner(line), None))?;
         let Some(cell) = self.header.cell(line, CsvColumn::Expires) else { return Ok(row) };
@@ -93,6 +101,14 @@ impl<'a> RowReader<'a> {
             }
         }
         Ok(row)
+    }
+
+    /// Whether a misshapen row still says whose it is. A shifted cell can pass for an id, but hardly
+    /// for an email. A second email may be all that is left of the next row.
+    fn starts_sound(&self, line: &Line<'_>) -> bool {
+        self.header.place(CsvColumn::Id) < self.header.place(CsvColumn::Email)
+            && self.header.cell(line, CsvColumn::Email).and_then(bare_email).is_some()
+            && line.filled().flat_map(|cell| cell.matches('@')).count() == 1
     }
 
     /// Whether each cell can be trusted to stand in its column.
@@ -121,7 +137,6 @@ impl<'a> RowReader<'a> {
 
     /// A product that is not mapped ends access, so no mapped one may have gone astray in the row.
     fn check_product(&self, line: &Line<'_>) -> Result<(), String> {
-        let Some(place) = self.header.place(CsvColumn::Product) else { return Ok(()) };
         let product = self.header.cell(line, CsvColumn::Product).unwrap_or_default();
         if self.mapped.is_empty() || self.is_mapped(product) {
             return Ok(());
@@ -132,10 +147,10 @@ impl<'a> RowReader<'a> {
                 quote(product)
             ));
         }
-        // A lost or added delimiter moves a cell by a column or two. A number there proves nothing.
-        let near = line.cells.iter().enumerate().filter(|(at, _)| at.abs_diff(place) <= 2);
-        let mut words = near.filter(|(_, cell)| cell.contains(char::is_alphabetic));
-        words.find(|(_, cell)| self.is_mapped(cell)).map_or(Ok(()), |(_, cell)| {
+        let stray = self
+            .mapped_beside(line)
+            .filter(|_| !self.other_products.contains(&cell::product(product)));
+        stray.map_or(Ok(()), |cell| {
             Err(format!(
                 "{} stands beside the product column; move it there, or change that cell",
                 quote(cell)
@@ -143,19 +158,22 @@ impl<'a> RowReader<'a> {
         })
     }
 
-    fn is_mapped(&self, product: &str) -> bool {
-        self.mapped.contains(&cell::product(product))
+    /// A lost or added delimiter moves a cell by a column or two. A number there proves nothing.
+    fn mapped_beside<'l>(&self, line: &'l Line<'_>) -> Option<&'l str> {
+        let place = self.header.place(CsvColumn::Product)?;
+        let near = line.cells.iter().take(place + 3).skip(place.saturating_sub(2));
+        near.map(AsRef::as_ref)
+            .find(|cell: &&str| cell.contains(char::is_alphabetic) && self.is_mapped(cell))
     }
 
-    /// What stands in place of a lost value. A product may really be called `#VIP`.
-    fn loss(&self, cell: &str) -> Option<&'static str> {
-        cell::loss(cell).filter(|_| !self.is_mapped(cell))
+    fn is_mapped(&self, product: &str) -> bool {
+        self.mapped.contains(&cell::product(product))
     }
 
     fn undated(&self, line: &Line<'_>) -> Result<Row, String> {
         for column in [CsvColumn::Id, CsvColumn::Email, CsvColumn::Product] {
             if let Some(cell) = self.header.cell(line, column)
-                && let Some(loss) = self.loss(cell)
+                && let Some(loss) = cell::loss(cell)
             {
                 return Err(format!("its {column} is {loss} {}", quote(cell)));
             }
@@ -211,7 +229,7 @@ impl<'a> RowReader<'a> {
     }
 
     fn detail(&self, line: &Line<'_>, column: CsvColumn) -> Option<String> {
-        let cell = self.header.cell(line, column).filter(|cell| self.loss(cell).is_none())?;
+        let cell = self.header.cell(line, column).filter(|cell| cell::loss(cell).is_none())?;
         text::clean(&text::squeeze(cell))
     }
 }
