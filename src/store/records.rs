@@ -116,17 +116,17 @@ pub async fn touch(conn: &mut Conn, provider: ProviderId, reads: &[(&str, Time)]
     .map(drop)
 }
 
-/// The live records that a listing begun at `from` did not see, longest unread first, and how many
-/// there are in all. Needs a scanning connection.
+/// The live records that a listing begun at `from` did not see, longest unread first, each with
+/// its slot, how many there are in all, and the highest slot of all. Needs a scanning connection.
 pub async fn unseen(
     conn: &mut Conn,
     provider: ProviderId,
     from: Time,
     seen: &Slots,
     limit: i64,
-) -> Result<Vec<(RecordId, i64, i64)>> {
+) -> Result<Vec<(RecordId, i64, i64, i64)>> {
     sqlx::query_as(
-        "SELECT remote_id, slot, count(*) OVER () FROM records
+        "SELECT remote_id, slot, count(*) OVER (), max(slot) OVER () FROM records
          WHERE provider_id = $1 AND presence = 'live' AND read_at < $2
            AND CASE WHEN slot < bit_length($3::bytea) THEN get_bit($3, slot) = 0 ELSE true END
          ORDER BY read_at LIMIT $4",
@@ -146,15 +146,31 @@ pub async fn count_live(conn: &mut Conn, provider: ProviderId, enough: i64) -> R
     sqlx::query_scalar(count).bind(provider).bind(enough).fetch_one(conn).await
 }
 
-/// How many are live, and how many have vanished since `since`. Needs a scanning connection.
-pub async fn census(conn: &mut Conn, provider: ProviderId, since: Time) -> Result<(i64, i64)> {
+#[derive(Debug, Clone, Copy, sqlx::FromRow)]
+pub struct Census {
+    pub live: i64,
+    /// Of those, the ones first stored after the given slot.
+    pub later: i64,
+    /// Since the given time.
+    pub vanished: i64,
+}
+
+/// Needs a scanning connection.
+pub async fn census(
+    conn: &mut Conn,
+    provider: ProviderId,
+    slot: i64,
+    since: Time,
+) -> Result<Census> {
     sqlx::query_as(
-        "SELECT count(*) FILTER (WHERE presence = 'live'),
-                count(*) FILTER (WHERE presence = 'vanished' AND read_at > $2)
+        "SELECT count(*) FILTER (WHERE presence = 'live') AS live,
+                count(*) FILTER (WHERE presence = 'live' AND slot > $3) AS later,
+                count(*) FILTER (WHERE presence = 'vanished' AND read_at > $2) AS vanished
          FROM records WHERE provider_id = $1",
     )
     .bind(provider)
     .bind(since)
+    .bind(slot)
     .fetch_one(conn)
     .await
 }

@@ -9,7 +9,8 @@ use crate::engine::worker::Worker;
 use crate::model::{ItemSet, Presence, RecordId, Time};
 use crate::provider::{Error, Listed};
 use crate::reconcile::guard;
-use crate::store::{holdings, providers, records, tallies};
+use crate::store::records::{self, Census};
+use crate::store::{holdings, providers, tallies};
 
 /// How many are looked up with one scan of the table.
 const PER_SCAN: usize = 5000;
@@ -46,17 +47,20 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         let limit = poll.budget.min(PER_SCAN) as i64;
         let unseen =
             records::unseen(&mut scan, account.id, poll.from, &poll.seen.slots, limit).await?;
-        let Some(&(_, _, missing)) = unseen.first() else { break };
+        let Some(&(_, _, missing, newest)) = unseen.first() else { break };
         let (missing, known, vanished) = match census {
             Some(counted) => counted,
             None => {
                 let since = poll.from - TimeDelta::hours(1);
-                let (live, vanished) = records::census(&mut scan, account.id, since).await?;
-                // Another account's records must not pass for those of ours that stayed.
-                let known = live - providers::get(&mut scan, account.id).await?.newcomers;
+                let Census { live, later, vanished } =
+                    records::census(&mut scan, account.id, newest, since).await?;
+                // Another account's records must not pass for those of ours that stayed. They
+                // would have come after all that are missing.
+                let known =
+                    live - later.min(providers::get(&mut scan, account.id).await?.newcomers);
                 *census.insert((
                     missing.cast_unsigned(),
-                    known.max(missing).cast_unsigned(),
+                    known.cast_unsigned(),
                     vanished.cast_unsigned(),
                 ))
             }
@@ -64,7 +68,7 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         drop(scan);
 
         let (asked, failed_before) = (unseen.len() as u64, poll.failures);
-        unseen.iter().for_each(|(_, slot, _)| _ = poll.seen.slots.insert(*slot));
+        unseen.iter().for_each(|(_, slot, ..)| _ = poll.seen.slots.insert(*slot));
         let mut gone = absent_among(poll, unseen.into_iter().map(|(id, ..)| id).collect()).await?;
         // The key may have opened another account for a while. A record that is found between
         // two misses shows that they did not both fall in that time.

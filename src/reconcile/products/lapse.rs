@@ -25,7 +25,7 @@ pub(super) fn review(
     follow_config(ledger, claims);
     // Ours, though no product now in the config ever backed it.
     let orphaned = ledger.origin != Origin::Foreign && ledger.backers.is_empty();
-    if ledger.origin == Origin::Foreign && claims.iter().any(|claim| !claim.earners().is_empty()) {
+    if ledger.origin == Origin::Foreign && claims.iter().any(Claim::is_earned) {
         ledger.origin = Origin::Adopted;
         plan.unseen.adopted += 1;
     }

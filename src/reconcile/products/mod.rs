@@ -232,11 +232,15 @@ fn review_holding(
         return None;
     }
     let record = &snapshot.records[r];
-    let write = Write::Revoke {
-        record: record.id.clone(),
-        holding: record.holdings[h].id.clone(),
-        target: ended.target,
-    };
+    let holding = &record.holdings[h];
+    // Where a free and a paid mapping share the holding, it is the paid plan that must go.
+    let is_paid = holding.ledger.paid_plan
+        || holding.ledger.origin != Origin::Granted
+            && cx.meaning(record, holding) != Some(Meaning::Free);
+    let paid = claims.iter().map(|claim| claim.target).find(|target| !target.is_free());
+    let target =
+        paid.filter(|_| is_paid && ended.target.is_free()).cloned().unwrap_or(ended.target);
+    let write = Write::Revoke { record: record.id.clone(), holding: holding.id.clone(), target };
     let mut sources: Vec<_> =
         claims.iter().flat_map(|claim| claim.product.from.keys().copied()).collect();
     sources.sort_unstable();

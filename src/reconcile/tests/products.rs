@@ -193,6 +193,19 @@ fn timed_access_is_given_once_for_each_earning_holding() {
 }
 
 #[test]
+fn a_purchase_after_timed_access_is_not_adopted() {
+    let mut world = World::subscribed(VIDEO, "1");
+    world.premium().to[0].1.expires_in = "7-days".parse().ok();
+    world.sync();
+    world.wait(DAY * 8);
+    assert_eq!(world.sync(), [REVOKE]);
+    world.set_state(VIDEO, "1", "enabled");
+    world.sync();
+    world.cancel();
+    assert_eq!(world.sync(), NOTHING);
+}
+
+#[test]
 fn access_that_was_there_already_is_not_timed_out() {
     let mut world = World::subscribed(VIDEO, "1");
     world.premium().to[0].1.expires_in = "7-days".parse().ok();

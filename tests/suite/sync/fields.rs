@@ -52,6 +52,20 @@ async fn a_cut_that_the_reply_does_not_show_never_flows_back() {
 }
 
 #[tokio::test]
+async fn an_update_that_is_acknowledged_and_ignored_never_flows_back() {
+    let shop = Shop::new(LATEST_NAME).await;
+    let payer = shop.billing.add_customer(ANN, "Old Name");
+    let viewer = shop.video.add_customer(ANN, "Old Name");
+    shop.sync().await.exits(0);
+    shop.billing.set_name(payer, "New Name");
+    let echo = serde_json::json!({"id": viewer, "email": ANN, "name": "New Name"});
+    shop.video.inject(Rule::writes(Fault::json(&echo.to_string())));
+    shop.sync().await.exits(0);
+    shop.assert_quiet(0).await;
+    assert_eq!(shop.billing.customer(payer).unwrap().name, "New Name");
+}
+
+#[tokio::test]
 async fn an_update_touches_no_other_field_and_an_ignored_one_is_sent_once() {
     let rules = "[fields.name]\nfrom = \"billing\"\nto = \"licences\"\n[fields.phone]\nfrom = \"billing\"\nto = \"licences\"";
     let shop = Shop::new(rules).await;

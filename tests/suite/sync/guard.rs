@@ -132,3 +132,15 @@ async fn the_first_grace_periods_to_end_do_not_slip_through() {
     shop.assert_quiet(3).await;
     shop.run(&["changes"]).await.says("24 revokes within an hour");
 }
+
+#[tokio::test]
+async fn a_few_newcomers_who_leave_are_no_mass_disappearance() {
+    let shop = served(4).await;
+    let newcomers = shop.billing.seed(100..120, Some("gold"));
+    shop.billing.inject(Rule::get("/subscriptions", Fault::status(400)).once());
+    shop.sync().await.exits(1);
+    newcomers[10..13].iter().for_each(|id| shop.billing.delete_customer(*id));
+    shop.sync().await.exits(0);
+    let vanished = sqlx::query_scalar("SELECT count(*) FROM records WHERE presence = 'vanished'");
+    assert_eq!(vanished.fetch_one(&mut shop.connect().await).await.ok(), Some(0_i64));
+}

@@ -214,6 +214,17 @@ async fn the_end_of_a_free_mapping_takes_no_plan_that_was_bought() {
 }
 
 #[tokio::test]
+async fn the_paid_plan_goes_though_a_free_mapping_was_the_last_to_keep_it() {
+    let free = "[products.trailer]\nfrom = { billing = \"gold\" }\nto = { video = { id = 1, plan = \"free\" } }";
+    let shop = Shop::new(&format!("{GOLD_TO_VIDEO}{free}")).await;
+    let (_, subscription) = shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    shop.billing.cancel(subscription);
+    shop.sync().await.exits(0);
+    assert!(!shop.video.holds(ANN, 1));
+}
+
+#[tokio::test]
 async fn a_broken_guest_row_keeps_the_access_of_someone_who_has_just_stopped_paying() {
     let rules = GOLD_TO_VIDEO.replace("] }", "], guests = \"*\" }");
     let shop =

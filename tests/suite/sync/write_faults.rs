@@ -218,3 +218,20 @@ async fn a_refusal_whose_cause_has_passed_gets_a_second_try() {
     shop.sync().await.exits(3).says("1 parked change");
     assert_eq!(shop.video.writes().len(), 4);
 }
+
+#[tokio::test]
+async fn a_revoke_asks_again_a_source_that_has_since_gone_down() {
+    let shop = Shop::new(&GOLD_TO_VIDEO.replace("] }", "], stripe = \"price_gold\" }")).await;
+    let (ann, subscription) = shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    shop.billing.cancel(subscription);
+    shop.stripe
+        .inject(Rule::get("/v1/customers", Fault::status(400)).when(|request| request.is_lookup()));
+    shop.sync().await.exits(1);
+
+    shop.stripe.clear_faults();
+    shop.billing.subscribe(ann, "gold");
+    shop.billing.inject(Rule::any(Fault::status(400)));
+    shop.sync().await.exits(1);
+    assert!(shop.video.holds(ANN, 1));
+}

@@ -71,5 +71,9 @@ async fn confirm(who: &str, erasure: &Erasure) -> Result<()> {
 async fn undo(engine: &Engine, who: &str, out: &mut Out) -> Result<()> {
     erase::undo(engine, who).await?;
     out.line("The next poll reads them again. Their history does not come back.")?;
+    for account in engine.accounts.values().filter(|account| account.is_tracked()) {
+        let name = &account.name;
+        out.line(format!("Give any subscription of theirs at {name} to `custsync track {name}`."))?;
+    }
     Ok(out.line("If they have several emails, join those again with `custsync link`.")?)
 }

@@ -1,33 +1,39 @@
-//! A vendor may answer a write with the value as sent, and store it cut. The next poll would take
-//! the cut for someone's edit, and copy it to the other providers.
+//! A vendor may answer a write with the value as sent, and store it cut or not at all. The next
+//! poll would take that for someone's edit, and copy it to the other providers.
 
 use crate::engine::worker::Worker;
-use crate::model::{Field, FieldRule, ProviderId, Wins, Write};
-use crate::provider::{Reading, Subject, Urgency};
+use crate::model::{FieldRule, ProviderId, Wins, Write};
+use crate::provider::{Error, Reading, Result, Subject, Urgency};
 
-/// Puts the stored values into the reply, where a cut would matter. If the read fails, it stands.
-pub(super) async fn correct(worker: &Worker, write: &Write, reply: &mut Reading, urgency: Urgency) {
-    let Worker { engine, account, .. } = worker;
-    let matters = |field: &Field, rule| match write {
-        Write::Update { value, .. } => value.field() == *field,
-        Write::Create { profile, .. } => profile.has(*field) && can_spread(rule, account.id),
+/// The reply with the record as it is stored, where a difference would matter.
+pub(super) async fn correct(
+    worker: &Worker,
+    write: &Write,
+    mut reply: Reading,
+    urgency: Urgency,
+) -> Result<Reading> {
+    let Worker { engine, account, stop, .. } = worker;
+    let matters = match write {
+        Write::Update { .. } => true,
+        Write::Create { profile, .. } => {
+            let mut rules = engine.rules.fields.iter();
+            rules.any(|(field, rule)| profile.has(*field) && can_spread(rule, account.id))
+        }
         Write::Grant { .. } | Write::Revoke { .. } => false,
     };
-    let rules = engine.rules.fields.iter().filter(|(field, rule)| matters(field, rule));
-    let fields: Vec<_> = rules.map(|(field, _)| *field).collect();
-    let Some(record) = reply.records.first_mut().filter(|_| !fields.is_empty()) else { return };
+    let Some(record) = reply.records.first_mut().filter(|_| matters) else { return Ok(reply) };
 
     let subject = Subject::Profile(record.id.clone());
     let read = tokio::time::timeout(account.timeout(), account.client.read(&subject, urgency));
-    let Ok(Ok(Some(stored))) = read.await else { return };
-    for field in fields {
-        let kept = stored.records.first().and_then(|stored| stored.profile.get(field));
-        if let Some((kept, said)) = kept.zip(record.profile.get(field))
-            && kept.is_cut_from(&said)
-        {
-            record.profile.set(kept);
-        }
+    let stored =
+        stop.run_until_cancelled(read).await.and_then(|read| read.ok()?.ok()??.records.pop());
+    match (stored, write) {
+        (Some(stored), _) => record.profile = stored.profile,
+        // To doubt a create that was answered would risk a duplicate.
+        (None, Write::Create { .. }) => {}
+        (None, _) => return Err(Error::Unclear("the update could not be read back".to_owned())),
     }
+    Ok(reply)
 }
 
 /// Whether this provider's value could overwrite the one that it was created from.

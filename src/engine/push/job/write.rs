@@ -41,7 +41,7 @@ impl Call<'_> {
             may_send: Arc::new(may_send),
         };
         let mut writing = account.client.write(&change.write, &ticket);
-        let mut reply = match stop.run_until_cancelled(&mut writing).await {
+        let reply = match stop.run_until_cancelled(&mut writing).await {
             Some(reply) => reply,
             None if sent.load(SeqCst) => writing.await,
             None => return None,
@@ -49,10 +49,12 @@ impl Call<'_> {
         if withheld.load(SeqCst) && !sent.load(SeqCst) {
             return None;
         }
-        if let Ok(reply) = &mut reply {
-            let read_back = read_back::correct(self.worker, &change.write, reply, ticket.urgency);
-            stop.run_until_cancelled(read_back).await;
-        }
+        let reply = match reply {
+            Ok(reply) => {
+                read_back::correct(self.worker, &change.write, reply, ticket.urgency).await
+            }
+            failed => failed,
+        };
         Some(reply.map(|reply| {
             let made_for =
                 matches!(change.write.0, Write::Create { .. }).then_some(change.customer_id);

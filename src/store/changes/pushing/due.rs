@@ -17,7 +17,12 @@ macro_rules! in_order {
 macro_rules! select_due {
     () => {
         "SELECT id, customer_id, write, fresh, wanted, clashed, attempts, failing_since, doubt_until,
-                looked_at, asked_at, confirmed_at, due_at FROM changes c "
+                looked_at, asked_at, due_at,
+                CASE WHEN confirmed_at IS NOT NULL AND NOT EXISTS (
+                    SELECT FROM providers p
+                    WHERE p.id = ANY(c.sources) AND p.poll_error IS NOT NULL AND p.tried_at > c.asked_at)
+                THEN confirmed_at END AS confirmed_at
+         FROM changes c "
     };
 }
 
@@ -34,6 +39,7 @@ pub struct DueChange {
     pub doubt_until: Option<Time>,
     pub looked_at: Option<Time>,
     pub asked_at: Time,
+    /// `None` too if a source has failed a poll since it was asked, and so may have news for us.
     pub confirmed_at: Option<Time>,
     pub due_at: Time,
 }
