@@ -117,16 +117,16 @@ pub async fn touch(conn: &mut Conn, provider: ProviderId, reads: &[(&str, Time)]
 }
 
 /// The live records that a listing begun at `from` did not see, longest unread first, each with
-/// its slot, how many there are in all, and the highest slot of all. Needs a scanning connection.
+/// its slot, how many there are in all, and how many of them have a slot up to `old`. Needs a scanning connection.
 pub async fn unseen(
     conn: &mut Conn,
     provider: ProviderId,
     from: Time,
     seen: &Slots,
-    limit: i64,
+    (limit, old): (i64, i64),
 ) -> Result<Vec<(RecordId, i64, i64, i64)>> {
     sqlx::query_as(
-        "SELECT remote_id, slot, count(*) OVER (), max(slot) OVER () FROM records
+        "SELECT remote_id, slot, count(*) OVER (), count(*) FILTER (WHERE slot <= $5) OVER () FROM records
          WHERE provider_id = $1 AND presence = 'live' AND read_at < $2
            AND CASE WHEN slot < bit_length($3::bytea) THEN get_bit($3, slot) = 0 ELSE true END
          ORDER BY read_at LIMIT $4",
@@ -135,6 +135,7 @@ pub async fn unseen(
     .bind(from)
     .bind(seen.as_bytes())
     .bind(limit)
+    .bind(old)
     .fetch_all(conn)
     .await
 }
@@ -149,28 +150,28 @@ pub async fn count_live(conn: &mut Conn, provider: ProviderId, enough: i64) -> R
 #[derive(Debug, Clone, Copy, sqlx::FromRow)]
 pub struct Census {
     pub live: i64,
-    /// Of those, the ones first stored after the given slot.
-    pub later: i64,
+    /// Of those, the ones that came before the provider's newcomers, and the last one's slot.
+    pub old: i64,
+    pub last_old_slot: i64,
     /// Since the given time.
     pub vanished: i64,
 }
 
 /// Needs a scanning connection.
-pub async fn census(
-    conn: &mut Conn,
-    provider: ProviderId,
-    slot: i64,
-    since: Time,
-) -> Result<Census> {
+pub async fn census(conn: &mut Conn, provider: ProviderId, since: Time) -> Result<Census> {
     sqlx::query_as(
-        "SELECT count(*) FILTER (WHERE presence = 'live') AS live,
-                count(*) FILTER (WHERE presence = 'live' AND slot > $3) AS later,
-                count(*) FILTER (WHERE presence = 'vanished' AND read_at > $2) AS vanished
-         FROM records WHERE provider_id = $1",
+        "WITH counts AS (
+             SELECT count(*) FILTER (WHERE presence = 'live') AS live,
+                    count(*) FILTER (WHERE presence = 'vanished' AND read_at > $2) AS vanished,
+                    (SELECT newcomers FROM providers WHERE id = $1) AS newcomers
+             FROM records WHERE provider_id = $1)
+         SELECT live, vanished, greatest(live - newcomers, 0) AS old, coalesce((
+             SELECT slot FROM records WHERE provider_id = $1 AND presence = 'live'
+             ORDER BY slot DESC OFFSET (SELECT newcomers FROM counts) LIMIT 1), 0) AS last_old_slot
+         FROM counts",
     )
     .bind(provider)
     .bind(since)
-    .bind(slot)
     .fetch_one(conn)
     .await
 }

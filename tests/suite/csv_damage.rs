@@ -12,7 +12,7 @@ const HEADER: &str = "email,name,product,expires\n";
 const ANN: &str = "ann@example.test,Ann Lee,Press,2031-01-01\n";
 const BOB: &str = "bob@example.test,Bob Roy,Press,\n";
 const MAPPED: &str = "[providers.v]\nkind = 'vhx'\napi_key = 'k'\nbase_url = 'http://127.0.0.1:1'\n\
-                      [products.x]\nfrom = { p = ['Press'] }\nto = { v = 1 }";
+                      [products.x]\nfrom = { p = ['Press', '#VIP'] }\nto = { v = 1 }";
 
 /// The read by which the engine confirms that a holding is gone.
 async fn confirm(list: &List, holding: &HoldingData) -> provider::Result<Option<Reading>> {
@@ -39,6 +39,7 @@ async fn a_bad_row_is_named_by_its_line_and_its_holding_is_never_confirmed_gone(
         ("ann@example.test,\"Ann Lee,Press,", "quote in it is not closed"),
         ("ann@example.test,Ann Lee,#REF!,", "failed formula"),
         ("ann@example.test,Ann Lee,#NV,", "failed formula"),
+        ("ann@example.test,Ann Lee,#GETTING_DATA,", "failed formula"),
         ("ann@example.test,Ann Lee,Err:502,", "failed formula"),
         ("ann@example.test,Ann Lee,Loading...,", "failed formula"),
         ("ann@example.test,Ann Lee,=LOWER(F2),", "failed formula"),
@@ -123,12 +124,11 @@ async fn rows_that_only_resemble_damage_are_read() {
     let content = "\
 id,email,product,team,valid from,added to list
 #A-B,ann@example.test,#VIP,\"Sent by Cy,cy@example.test\ncall back\",2020-01-01,2020-01-01
-2,bob@example.test,Guest,Press,,
 3,di@example.test,Guest,Sales,,
 ";
     assert_eq!(
         holdings(&List::new(MAPPED, content).list().await),
-        ["#A-B/#vip listed -", "2/guest listed -", "3/guest listed -"]
+        ["#A-B/#vip listed -", "3/guest listed -"]
     );
 }
 

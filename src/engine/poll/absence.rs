@@ -40,32 +40,23 @@ pub(super) async fn confirm(poll: &mut Poll<'_>, listed: &Listed) -> Polled<()> 
 
 async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
     let Worker { engine, account, .. } = poll.worker;
-    let mut census = None;
-    let (mut checked, mut absent) = (0_u64, 0_u64);
+    let mut scan = engine.store.scan().await?;
+    if records::unseen(&mut scan, account.id, poll.from, &poll.seen.slots, (1, 0)).await?.is_empty()
+    {
+        return Ok(());
+    }
+    let Census { live, old, last_old_slot, vanished } =
+        records::census(&mut scan, account.id, poll.from - TimeDelta::hours(1)).await?;
+    drop(scan);
+    let (mut checked, mut absent, mut missing) = (0_u64, 0_u64, None);
     while poll.budget > 0 {
         let mut scan = engine.store.scan().await?;
-        let limit = poll.budget.min(PER_SCAN) as i64;
+        let bounds = (poll.budget.min(PER_SCAN) as i64, last_old_slot);
         let unseen =
-            records::unseen(&mut scan, account.id, poll.from, &poll.seen.slots, limit).await?;
-        let Some(&(_, _, missing, newest)) = unseen.first() else { break };
-        let (missing, known, vanished) = match census {
-            Some(counted) => counted,
-            None => {
-                let since = poll.from - TimeDelta::hours(1);
-                let Census { live, later, vanished } =
-                    records::census(&mut scan, account.id, newest, since).await?;
-                // Another account's records must not pass for those of ours that stayed. They
-                // would have come after all that are missing.
-                let known =
-                    live - later.min(providers::get(&mut scan, account.id).await?.newcomers);
-                *census.insert((
-                    missing.cast_unsigned(),
-                    known.cast_unsigned(),
-                    vanished.cast_unsigned(),
-                ))
-            }
-        };
+            records::unseen(&mut scan, account.id, poll.from, &poll.seen.slots, bounds).await?;
         drop(scan);
+        let Some(&(_, _, all, of_old)) = unseen.first() else { break };
+        let (missing, missing_old) = *missing.get_or_insert((all, of_old));
 
         let (asked, failed_before) = (unseen.len() as u64, poll.failures);
         unseen.iter().for_each(|(_, slot, ..)| _ = poll.seen.slots.insert(*slot));
@@ -79,9 +70,16 @@ async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
         // A read that failed is no sign that its record is there.
         checked += asked - (poll.failures - failed_before);
         absent += gone.len() as u64;
-        // Those not read yet are taken to be like those that were.
-        let estimate = absent * missing.max(checked) / checked.max(1);
-        let mass = guard::is_mass_absence(estimate + vanished, known + vanished);
+        let is_mass = |missing: i64, of: i64| {
+            // Those not read yet are taken to be like those that were.
+            let estimate = absent * missing.cast_unsigned() / checked.max(1);
+            guard::is_mass_absence(
+                estimate + vanished.cast_unsigned(),
+                (of + vanished).cast_unsigned(),
+            )
+        };
+        // Another account's records must not pass for those of ours that stayed.
+        let mass = is_mass(missing, live) || is_mass(missing_old, old);
         mark_absent(poll, &gone, if mass { Presence::Vanished } else { Presence::Gone }).await?;
     }
     Ok(())

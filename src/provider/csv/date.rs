@@ -1,6 +1,6 @@
 //! Reads an expiry column. Errors complete a sentence about the cell.
 
-use chrono::{DateTime, Datelike, Month, NaiveDate, NaiveTime, TimeDelta, TimeZone, Weekday};
+use chrono::{DateTime, Datelike, Month, NaiveDate, NaiveTime, TimeDelta, TimeZone, Utc, Weekday};
 use chrono_tz::Tz;
 
 use crate::model::Time;
@@ -23,7 +23,7 @@ const NO_EXPIRY: [&str; 13] = [
 const NOT_A_DATE: &str = "is not a date; write it like 2031-12-31, or set `date_format`";
 const YEAR_IN_DOUBT: &str =
     "could start or end with its year; write four digits, or set `date_format`";
-/// Of the two ways to read `27/06/15`, one that gives an earlier year is unlikely to be meant.
+/// Without it, nearly every short date could start with its year.
 const OLDEST_LIKELY_YEAR: i32 = 2020;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,7 +50,7 @@ pub struct Expiries<'a> {
     seen_day_first: bool,
     seen_month_first: bool,
     seen_year_last: bool,
-    /// A date that is likelier to start with its year than to end with it.
+    /// A date that is past unless it starts with its year, so that a guess could end someone's access.
     seen_year_first: bool,
 }
 
@@ -73,7 +73,7 @@ impl<'a> Expiries<'a> {
         {
             self.seen_year_last |= !or_year_first && day_first.or(month_first).is_some();
             self.seen_year_first |=
-                or_year_first && day_first.is_some_and(|day| day.year() < OLDEST_LIKELY_YEAR);
+                or_year_first && day_first.is_some_and(|day| day < Utc::now().date_naive());
             self.seen_day_first |= day_first.is_some() && month_first.is_none();
             self.seen_month_first |= month_first.is_some() && day_first.is_none();
         }

@@ -33,8 +33,6 @@ pub struct RowReader<'a> {
     header: &'a Header,
     expiries: Expiries<'a>,
     mapped: &'a BTreeSet<ItemId>,
-    /// The unmapped products of rows that raise no doubt, which are then no accident elsewhere.
-    other_products: BTreeSet<ItemId>,
     /// How many cells most rows have. Some programs add or drop empty ones at the end.
     usual_width: usize,
 }
@@ -47,13 +45,8 @@ impl<'a> RowReader<'a> {
         settings: &'a CsvSettings,
     ) -> Result<Self, String> {
         let expiries = Expiries::new(settings.date_format.as_deref(), settings.timezone);
-        let mut reader = Self {
-            header,
-            expiries,
-            mapped: &settings.mapped,
-            other_products: BTreeSet::new(),
-            usual_width: header.width,
-        };
+        let mut reader =
+            Self { header, expiries, mapped: &settings.mapped, usual_width: header.width };
         let mut widths = BTreeMap::from([(header.width, 1)]);
         for (index, line) in rows.enumerate() {
             if index == MAX_ROWS {
@@ -62,12 +55,6 @@ impl<'a> RowReader<'a> {
             *widths.entry(line.cells.len()).or_insert(0) += 1;
             if let Some(cell) = header.cell(&line, CsvColumn::Expires) {
                 reader.expiries.observe(cell);
-            }
-            if let Some(product) = header.cell(&line, CsvColumn::Product)
-                && !reader.mapped.is_empty()
-                && reader.mapped_beside(&line).is_none()
-            {
-                reader.other_products.insert(cell::product(product));
             }
         }
         let commonest =
@@ -141,16 +128,16 @@ impl<'a> RowReader<'a> {
         if self.mapped.is_empty() || self.is_mapped(product) {
             return Ok(());
         }
+        if product.starts_with('#') {
+            return Err(format!("its product {} may be a failed formula", quote(product)));
+        }
         if cell::entries(product).any(|entry| self.is_mapped(entry)) {
             return Err(format!(
                 "its product {} is not one product; give each its own row",
                 quote(product)
             ));
         }
-        let stray = self
-            .mapped_beside(line)
-            .filter(|_| !self.other_products.contains(&cell::product(product)));
-        stray.map_or(Ok(()), |cell| {
+        self.mapped_beside(line).map_or(Ok(()), |cell| {
             Err(format!(
                 "{} stands beside the product column; move it there, or change that cell",
                 quote(cell)

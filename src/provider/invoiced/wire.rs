@@ -189,9 +189,11 @@ pub fn cues(body: &str) -> Vec<Cue> {
     }
     let Ok(Event { kind, data }) = wire::object(body) else { return Vec::new() };
     match kind.split_once('.') {
-        Some(("customer", "created" | "updated" | "deleted" | "merged")) => {
+        Some(("customer", "created" | "updated" | "deleted")) => {
             Cue::about(CueKind::Profile, data.object)
         }
+        // Subscriptions have moved too.
+        Some(("customer", "merged")) => Cue::about(CueKind::Record, data.object),
         Some(("subscription", _)) => Cue::about(CueKind::Holding, data.object),
         _ => Vec::new(),
     }

@@ -56,6 +56,7 @@ pub fn entitlement(
 }
 
 /// One product's say over one deliverable.
+#[derive(Clone)]
 pub(super) struct Claim<'a> {
     pub name: &'a str,
     pub product: &'a Product<ProviderId>,

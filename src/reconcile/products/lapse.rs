@@ -59,8 +59,9 @@ pub(super) fn review(
     if claims.iter().any(|claim| claim.entitlement == Entitlement::Unknown) {
         return None;
     }
-    let (name, backer) = ledger.backers.iter().max_by_key(|(_, backer)| due(backer))?;
-    let claim = claims.iter().find(|claim| claim.name == name)?;
+    let backed = claims.iter().filter_map(|claim| Some((claim, ledger.backers.get(claim.name)?)));
+    let (claim, backer) =
+        backed.max_by_key(|(claim, backer)| (due(backer), !claim.target.is_free()))?;
     let why = if claim.used_up {
         "its timed access is over".to_owned()
     } else {
@@ -68,7 +69,7 @@ pub(super) fn review(
     };
     Some(Ended {
         target: claim.target.clone(),
-        reason: format!("{name} is not earned: {why}"),
+        reason: format!("{} is not earned: {why}", claim.name),
         by_config: ledger.backers.values().any(|each| each.lapse.is_some_and(|l| l.by_config)),
     })
 }

@@ -5,6 +5,7 @@ pub mod explain;
 mod lapse;
 mod origins;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -198,15 +199,6 @@ fn barred<'a>(
     })
 }
 
-/// A paid plan that we did not give is no business of a mapping to the free one.
-fn is_bought(record: &Record, holding: &Holding, claims: &[Claim<'_>], cx: Context<'_>) -> bool {
-    let any_earned = claims.iter().any(Claim::is_earned);
-    let mut deciding = claims.iter().filter(|claim| claim.is_earned() || !any_earned);
-    holding.ledger.origin == Origin::Foreign
-        && cx.meaning(record, holding) != Some(Meaning::Free)
-        && deciding.all(|claim| claim.target.is_free())
-}
-
 /// Brings one active holding's ledger up to date, and says whether its time has come.
 fn review_holding(
     snapshot: &mut Snapshot,
@@ -217,12 +209,22 @@ fn review_holding(
     plan: &mut Plan,
 ) -> Option<Wanted> {
     let record = &snapshot.records[r];
-    if is_bought(record, &record.holdings[h], claims, cx) {
-        return None;
+    let is_free = cx.meaning(record, &record.holdings[h]) == Some(Meaning::Free);
+    let mut claims = Cow::Borrowed(claims);
+    // A paid plan that we did not give is no business of a mapping to the free one.
+    if !is_free && record.holdings[h].ledger.origin == Origin::Foreign {
+        let mut earned = claims.iter().filter(|claim| claim.is_earned()).peekable();
+        if earned.peek().is_some() && earned.all(|claim| claim.target.is_free()) {
+            return None;
+        }
+        if claims.iter().any(|claim| claim.target.is_free()) {
+            claims.to_mut().retain(|claim| !claim.target.is_free());
+        }
     }
     let mut ledger = std::mem::take(&mut snapshot.records[r].holdings[h].ledger);
     ledger.timed = timed.clone();
-    let ended = lapse::review(&mut ledger, snapshot, claims, cx, plan);
+    let ended = lapse::review(&mut ledger, snapshot, &claims, cx, plan);
+    ledger.seen_free |= is_free && ledger.origin != Origin::Foreign;
     snapshot.records[r].holdings[h].ledger = ledger;
 
     let ended = ended?;
@@ -233,13 +235,12 @@ fn review_holding(
     }
     let record = &snapshot.records[r];
     let holding = &record.holdings[h];
-    // Where a free and a paid mapping share the holding, it is the paid plan that must go.
-    let is_paid = holding.ledger.paid_plan
-        || holding.ledger.origin != Origin::Granted
-            && cx.meaning(record, holding) != Some(Meaning::Free);
+    // Where a free and a paid mapping share the holding, the paid plan that we gave must go.
     let paid = claims.iter().map(|claim| claim.target).find(|target| !target.is_free());
-    let target =
-        paid.filter(|_| is_paid && ended.target.is_free()).cloned().unwrap_or(ended.target);
+    let target = paid
+        .filter(|_| holding.ledger.paid_plan && ended.target.is_free())
+        .cloned()
+        .unwrap_or(ended.target);
     let write = Write::Revoke { record: record.id.clone(), holding: holding.id.clone(), target };
     let mut sources: Vec<_> =
         claims.iter().flat_map(|claim| claim.product.from.keys().copied()).collect();

@@ -149,7 +149,10 @@ impl Done {
 fn managed(account: &Account, holding: &Holding, cx: Context<'_>) -> Option<Target> {
     let here = cx.rules.deliverables.iter().filter(|each| each.provider == account.id);
     let targets = here.flat_map(|each| &each.products).map(|(_, target)| target);
-    let mut targets = targets.chain(&account.config.policy.default_product);
-    let target = targets.find(|target| holding.items.contains(&target.item))?;
+    let targets = targets.chain(&account.config.policy.default_product);
+    let targets = targets.filter(|target| holding.items.contains(&target.item));
+    // Where a free and a paid mapping share the holding, the plan that they have must go.
+    let is_free = holding.ledger.seen_free && !holding.ledger.paid_plan;
+    let target = targets.min_by_key(|target| target.is_free() != is_free)?;
     (holding.ledger.origin != Origin::Foreign).then(|| target.clone())
 }

@@ -131,7 +131,7 @@ async fn check_says_how_a_spreadsheet_is_read() {
     check.says("no row has \"press\" (did you mean \"pres\"?)\n");
     shop.sync().await.exits(0).says("guests lacks \"press\"");
     std::fs::write(&path, list.replace("Pres", "#REF!")).unwrap();
-    shop.run(&["show", ANN, "--live"]).await.exits(0).says("line 2: its product is the failed");
+    shop.run(&["show", ANN, "--live"]).await.exits(0).says("line 2: its product \"#REF!\"");
     std::fs::write(&path, list + "Total: 1,,\n").unwrap();
     shop.run(&["check"]).await.exits(1).says("1 row cannot be read: line 3");
     shop.run(&["plan"]).await.exits(0).says("as far as could be read");

@@ -66,6 +66,19 @@ async fn an_update_that_is_acknowledged_and_ignored_never_flows_back() {
 }
 
 #[tokio::test]
+async fn an_edit_made_just_after_our_update_is_not_taken_for_its_echo() {
+    let shop = Shop::new(LATEST_NAME).await;
+    let payer = shop.billing.add_customer(ANN, "Ann Lee");
+    let (viewer, video) = (shop.video.add_customer(ANN, "annie"), shop.video.clone());
+    let edit = Fault::run(move |_| video.set_name(viewer, "Ann Ray"));
+    shop.video.inject(Rule::get(&format!("/customers/{viewer}"), edit).once());
+    for _ in 0..2 {
+        shop.sync().await.exits(0);
+    }
+    assert_eq!(shop.billing.customer(payer).unwrap().name, "Ann Ray");
+}
+
+#[tokio::test]
 async fn an_update_touches_no_other_field_and_an_ignored_one_is_sent_once() {
     let rules = "[fields.name]\nfrom = \"billing\"\nto = \"licences\"\n[fields.phone]\nfrom = \"billing\"\nto = \"licences\"";
     let shop = Shop::new(rules).await;

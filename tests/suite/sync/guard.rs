@@ -109,10 +109,12 @@ async fn a_real_mass_deletion_goes_through_once_approved() {
 async fn another_accounts_customers_do_not_hide_that_ours_are_gone() {
     let shop = served(4).await;
     shop.billing.customers().iter().for_each(|customer| shop.billing.delete_customer(customer.id));
-    shop.billing.seed(100..110, None);
+    let strangers = shop.billing.seed(100..110, None);
     // The strangers are stored by a poll that then fails.
     shop.billing.inject(Rule::get("/subscriptions", Fault::status(400)).once());
     shop.sync().await.exits(1);
+    shop.billing.delete_customer(strangers[0]);
+    shop.billing.delete_customer(strangers[9]);
     shop.assert_quiet(3).await;
     assert_eq!(held(&shop).await, 4);
 }

@@ -225,6 +225,23 @@ async fn the_paid_plan_goes_though_a_free_mapping_was_the_last_to_keep_it() {
 }
 
 #[tokio::test]
+async fn a_free_mapping_beside_a_paid_one_takes_no_plan_that_was_bought() {
+    let free = "[products.trailer]\nfrom = { billing = \"silver\" }\nrevoke = \"all\"\n\
+                to = { video = { id = 1, plan = \"free\" } }";
+    let shop = Shop::new(&format!("{GOLD_TO_VIDEO}{free}")).await;
+    shop.video.give(shop.video.add_customer(BOB, "A Buyer"), 1);
+    let viewer = shop.video.add_customer(ANN, "Ann Lee");
+    shop.video.give_on_plan(viewer, 1, vhx::Plan::Free);
+    let subscription = shop.billing.subscribe(shop.billing.add_customer(ANN, "Ann Lee"), "silver");
+    shop.assert_quiet(0).await;
+    shop.video.take(viewer, 1);
+    shop.video.give(viewer, 1);
+    shop.assert_quiet(0).await;
+    shop.billing.cancel(subscription);
+    shop.assert_quiet(0).await;
+}
+
+#[tokio::test]
 async fn a_broken_guest_row_keeps_the_access_of_someone_who_has_just_stopped_paying() {
     let rules = GOLD_TO_VIDEO.replace("] }", "], guests = \"*\" }");
     let shop =

@@ -1,39 +1,71 @@
 //! A vendor may answer a write with the value as sent, and store it cut or not at all. The next
 //! poll would take that for someone's edit, and copy it to the other providers.
 
-use crate::engine::worker::Worker;
-use crate::model::{FieldRule, ProviderId, Wins, Write};
-use crate::provider::{Error, Reading, Result, Subject, Urgency};
+use std::time::Duration;
 
-/// The reply with the record as it is stored, where a difference would matter.
+use crate::engine::worker::Worker;
+use crate::model::{FieldRule, Profile, ProviderId, RecordId, Wins, Write};
+use crate::provider::{Error, Reading, Result, Subject, Urgency};
+use crate::reconcile::Digest;
+use crate::store::changes::pushing::DueChange;
+
+/// How long a worker that is stopping still waits for the read.
+const LAST_CHANCE: Duration = Duration::from_secs(2);
+
+/// The reply with the values as they are stored, where a difference would matter.
 pub(super) async fn correct(
     worker: &Worker,
-    write: &Write,
+    change: &DueChange,
     mut reply: Reading,
     urgency: Urgency,
 ) -> Result<Reading> {
-    let Worker { engine, account, stop, .. } = worker;
-    let matters = match write {
-        Write::Update { .. } => true,
+    let Some(record) = reply.records.first_mut() else { return Ok(reply) };
+    let mut sent = match &change.write.0 {
+        Write::Update { value, .. } => vec![value.clone()],
         Write::Create { profile, .. } => {
-            let mut rules = engine.rules.fields.iter();
-            rules.any(|(field, rule)| profile.has(*field) && can_spread(rule, account.id))
+            let rules = worker.engine.rules.fields.iter();
+            let spreading = rules.filter(|(_, rule)| can_spread(rule, worker.account.id));
+            spreading.filter_map(|(field, _)| profile.get(*field)).collect()
         }
-        Write::Grant { .. } | Write::Revoke { .. } => false,
+        Write::Grant { .. } | Write::Revoke { .. } => Vec::new(),
     };
-    let Some(record) = reply.records.first_mut().filter(|_| matters) else { return Ok(reply) };
+    // A reply that shows another value has told us what the vendor made of ours.
+    let digest = |profile: &Profile, field| Digest::of(profile.get(field).as_ref());
+    sent.retain(|value| digest(&record.profile, value.field()) == Digest::of(Some(value)));
+    if sent.is_empty() {
+        return Ok(reply);
+    }
 
-    let subject = Subject::Profile(record.id.clone());
-    let read = tokio::time::timeout(account.timeout(), account.client.read(&subject, urgency));
-    let stored =
-        stop.run_until_cancelled(read).await.and_then(|read| read.ok()?.ok()??.records.pop());
-    match (stored, write) {
-        (Some(stored), _) => record.profile = stored.profile,
-        // To doubt a create that was answered would risk a duplicate.
-        (None, Write::Create { .. }) => {}
-        (None, _) => return Err(Error::Unclear("the update could not be read back".to_owned())),
+    let Some(stored) = read(worker, &record.id, urgency).await else {
+        return match change.write.0 {
+            // To doubt a create that was answered would risk a duplicate.
+            Write::Create { .. } => Ok(reply),
+            _ => Err(Error::Unclear("the update could not be read back".to_owned())),
+        };
+    };
+    // Any other value is someone's edit, which the next poll must see as one.
+    let is_ours = sent.iter().all(|value| {
+        change.basis.before == Some(digest(&stored, value.field()))
+            || stored.get(value.field()).is_none_or(|kept| kept.is_cut_from(value))
+    });
+    if is_ours {
+        record.profile = stored;
     }
     Ok(reply)
+}
+
+async fn read(worker: &Worker, id: &RecordId, urgency: Urgency) -> Option<Profile> {
+    let Worker { account, stop, .. } = worker;
+    let subject = Subject::Profile(id.clone());
+    let stopped = async {
+        stop.cancelled().await;
+        tokio::time::sleep(LAST_CHANCE).await;
+    };
+    tokio::select! {
+        read = account.client.read(&subject, urgency) => Some(read.ok()??.records.pop()?.profile),
+        () = tokio::time::sleep(account.timeout()) => None,
+        () = stopped => None,
+    }
 }
 
 /// Whether this provider's value could overwrite the one that it was created from.

@@ -50,9 +50,7 @@ impl Call<'_> {
             return None;
         }
         let reply = match reply {
-            Ok(reply) => {
-                read_back::correct(self.worker, &change.write, reply, ticket.urgency).await
-            }
+            Ok(reply) => read_back::correct(self.worker, change, reply, ticket.urgency).await,
             failed => failed,
         };
         Some(reply.map(|reply| {

@@ -136,7 +136,9 @@ pub async fn confirm(
 
 /// Sends revokes back to their sources, whose word is void or too old.
 pub async fn ask_again(conn: &mut Conn, ids: &[ChangeId], now: Time) -> Result<()> {
-    let sql = "UPDATE changes SET unconfirmed = sources, asked_at = $2, asked_again = true WHERE id = ANY($1)";
+    let sql = "UPDATE changes SET unconfirmed = sources, asked_at = $2, asked_again = true,
+                   note = coalesce(note, 'it waits for the providers that could earn it to be asked again')
+               WHERE id = ANY($1)";
     set(conn, sql, ids, now).await
 }
 

@@ -3,6 +3,7 @@
 use sqlx::types::Json;
 
 use crate::model::{ChangeId, CustomerId, ProviderId, Time, Write};
+use crate::reconcile::Basis;
 use crate::store::{Conn, Result};
 
 /// A revoke waits for the customer's pending creates and grants there, so a swap leaves no gap.
@@ -16,7 +17,7 @@ macro_rules! in_order {
 
 macro_rules! select_due {
     () => {
-        "SELECT id, customer_id, write, fresh, wanted, clashed, attempts, failing_since, doubt_until,
+        "SELECT id, customer_id, write, basis, fresh, wanted, clashed, attempts, failing_since, doubt_until,
                 looked_at, asked_at, due_at,
                 CASE WHEN confirmed_at IS NOT NULL AND NOT EXISTS (
                     SELECT FROM providers p
@@ -31,6 +32,7 @@ pub struct DueChange {
     pub id: ChangeId,
     pub customer_id: CustomerId,
     pub write: Json<Write>,
+    pub basis: Json<Basis>,
     pub fresh: bool,
     pub wanted: bool,
     pub clashed: bool,
