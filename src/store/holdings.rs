@@ -180,9 +180,10 @@ pub async fn count_falling_due(
     (after, by): (Time, Time),
 ) -> Result<i64> {
     sqlx::query_scalar(
-        "SELECT count(*) FROM customers c
-         JOIN records r ON r.customer_id = c.id AND r.provider_id + 0 = $1
-         JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
+        // `OFFSET 0` keeps Postgres from joining the whole of each table.
+        "SELECT count(*) FROM customers c,
+             LATERAL (SELECT remote_id FROM records WHERE customer_id = c.id AND provider_id + 0 = $1 OFFSET 0) r,
+             LATERAL (SELECT ledger FROM holdings WHERE record_id = r.remote_id AND provider_id = $1 OFFSET 0) h
          WHERE c.wake_at <= $3 AND (
              SELECT max(coalesce((value #>> '{lapse,due}')::timestamptz, 'infinity'))
                  <@ tstzrange($2, $3, '(]')
