@@ -103,7 +103,7 @@ async fn check(worker: &Worker, picked: &[DueChange]) -> Result<Vec<Job>> {
         let is_revoke = matches!(change.write.0, Write::Revoke { .. });
         // An update or revoke that landed late would undo the write that followed it.
         let undoes = is_revoke || matches!(change.write.0, Write::Update { .. });
-        let must_know = risky || undoes || !change.wanted;
+        let must_know = risky || undoes || change.clashed || !change.wanted;
         match change.doubt_until {
             // Only a look made after it could last have landed shows that it did not.
             Some(until) if must_know && now < until => waiting.push(change.id),

@@ -36,6 +36,7 @@ pub(super) fn after(
     let is_write = matches!(job, Job::Write(..));
     let noted = Setback { note: Some(error.to_string()), ..unchanged(change) };
     let parked = Setback { parked: true, doubt_until: None, ..noted.clone() };
+    let clashed = Setback { clashed: true, looked_at: None, ..unchanged(change) };
     let later = || {
         let failing_since = change.failing_since.unwrap_or(asked_at);
         let retry_for = worker.account.retry_for();
@@ -60,9 +61,9 @@ pub(super) fn after(
             ..later()
         },
         Error::Exists(_) if is_write && change.clashed => parked,
-        Error::Exists(_) if is_write => {
-            Setback { clashed: true, looked_at: None, ..unchanged(change) }
-        }
+        Error::Exists(_) if is_write => clashed,
+        // What is in its way may be its own earlier attempt.
+        Error::Refused(_) if is_write && change.doubt_until.is_some() => clashed,
         Error::Refused(_) if is_write => parked,
         // Parking would forget that an earlier write may have landed.
         Error::Refused(_) if matches!(job, Job::Look(_)) && change.doubt_until.is_none() => parked,

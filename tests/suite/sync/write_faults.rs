@@ -235,3 +235,14 @@ async fn a_revoke_asks_again_a_source_that_has_since_gone_down() {
     shop.sync().await.exits(1);
     assert!(shop.video.holds(ANN, 1));
 }
+
+#[tokio::test]
+async fn a_create_refused_while_an_earlier_one_may_land_is_not_parked() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.set("video", "timeout = \"2s\"");
+    shop.subscriber(ANN);
+    shop.video.inject(Rule::creates(Fault::DelayThenStore(Duration::from_millis(3500))).once());
+    shop.video.inject(Rule::creates(Fault::status(422)).once());
+    shop.sync().await.exits(0);
+    assert_eq!((shop.video.customer_count(), shop.video.holder_count(1)), (1, 1));
+}
