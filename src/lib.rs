@@ -4,13 +4,19 @@
 //! the engine, and none of it is a stable interface.
 
 #[doc(hidden)]
+pub mod adapters;
+#[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
 pub mod config;
 #[doc(hidden)]
+pub mod document;
+#[doc(hidden)]
 pub mod engine;
 #[doc(hidden)]
 pub mod model;
+#[doc(hidden)]
+pub mod ops;
 #[doc(hidden)]
 pub mod provider;
 #[doc(hidden)]
@@ -20,5 +26,3 @@ pub mod sandbox;
 mod server;
 #[doc(hidden)]
 pub mod store;
-mod support;
-mod textfile;

@@ -5,21 +5,21 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use custsync::sandbox::{Invoiced, Vhx};
 
+use crate::harness::{GOLD_TO_VIDEO, Harness, Shop, rows};
 use crate::report::{Report, Target};
-use crate::rig::{GOLD_TO_VIDEO, Rig, Shop, rows};
 
 const CHANGES: usize = 300;
 pub const VHX_LIMIT: usize = 5;
 pub const VHX_REPLY: Duration = Duration::from_millis(400);
 
-pub async fn measure(rig: &Rig) -> Result<Report> {
+pub async fn measure(harness: &Harness) -> Result<Report> {
     let (billing, video) = (Invoiced::start().await, Vhx::start().await);
     billing.seed(0..CHANGES, Some("gold"));
     video.seed(0..CHANGES / 2, None);
     video.set_rate_limit(VHX_LIMIT);
     video.set_latency(VHX_REPLY);
     let providers = [Shop::provider("billing", &billing, ""), Shop::provider("video", &video, "")];
-    let shop = Shop::open(rig, "backlog", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
+    let shop = Shop::open(harness, "backlog", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
     shop.run(&["sync"]).await?;
     rows::check_in_step(&shop, &billing, &video).await?;
 

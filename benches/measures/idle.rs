@@ -5,27 +5,27 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use custsync::sandbox::{Invoiced, Vhx};
 
+use crate::harness::{GOLD_TO_VIDEO, Harness, Shop, rows};
 use crate::report::{Report, Target};
-use crate::rig::{GOLD_TO_VIDEO, Rig, Shop, rows};
 
 const CUSTOMERS: usize = 1000;
 /// Long enough for a poll of each provider at the default interval and rate.
 const WATCH: Duration = Duration::from_secs(75);
 
-pub async fn measure(rig: &Rig) -> Result<Report> {
+pub async fn measure(harness: &Harness) -> Result<Report> {
     let (billing, video) = (Invoiced::start().await, Vhx::start().await);
     billing.seed(0..CUSTOMERS, Some("gold"));
     video.seed(0..CUSTOMERS, Some(1));
     let providers = [Shop::provider("billing", &billing, ""), Shop::provider("video", &video, "")];
-    let shop = Shop::open(rig, "idle", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
+    let shop = Shop::open(harness, "idle", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
     shop.run(&["sync"]).await?;
     rows::check_in_step(&shop, &billing, &video).await?;
 
     let daemon = shop.daemon().await?;
-    let (began, ours, theirs) = (Instant::now(), daemon.cpu()?, rig.postgres_cpu()?);
+    let (began, ours, theirs) = (Instant::now(), daemon.cpu()?, harness.postgres_cpu()?);
     tokio::time::sleep(WATCH).await;
     let share = |cpu: Duration| 100.0 * cpu.div_duration_f64(began.elapsed());
-    let (ours, theirs) = (share(daemon.cpu()? - ours), share(rig.postgres_cpu()? - theirs));
+    let (ours, theirs) = (share(daemon.cpu()? - ours), share(harness.postgres_cpu()? - theirs));
     ensure!(daemon.polls_done()? >= 2, "the daemon did not poll");
     daemon.stop().await?;
 

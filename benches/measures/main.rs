@@ -4,11 +4,11 @@
 //! reports a missed target as missed.
 
 mod backlog;
+mod harness;
 mod idle;
 mod peer;
 mod push;
 mod report;
-mod rig;
 mod scale;
 mod unpaged;
 mod webhook;
@@ -20,8 +20,8 @@ use anyhow::{Context, Result};
 use futures_util::future::try_join_all;
 use strum::{VariantArray, VariantNames};
 
+use harness::{Harness, meter};
 use report::{Report, Verdicts};
-use rig::{Rig, meter};
 
 #[derive(Clone, Copy, PartialEq, strum::Display, strum::EnumString, VariantArray, VariantNames)]
 #[strum(serialize_all = "snake_case")]
@@ -42,15 +42,15 @@ impl Measure {
     }
 
     async fn take(self, customers: usize) -> Result<Verdicts> {
-        let rig = Rig::start(&self.to_string()).await?;
+        let harness = Harness::start(&self.to_string()).await?;
         let report: Result<Report> = match self {
-            Self::Peer => peer::measure(&rig, customers).await,
-            Self::Push => push::measure(&rig, customers / 5).await,
-            Self::Unpaged => unpaged::measure(&rig, customers * 10).await,
-            Self::Scale => scale::measure(&rig, customers).await,
-            Self::Backlog => backlog::measure(&rig).await,
-            Self::Webhook => webhook::measure(&rig).await,
-            Self::Idle => idle::measure(&rig).await,
+            Self::Peer => peer::measure(&harness, customers).await,
+            Self::Push => push::measure(&harness, customers / 5).await,
+            Self::Unpaged => unpaged::measure(&harness, customers * 10).await,
+            Self::Scale => scale::measure(&harness, customers).await,
+            Self::Backlog => backlog::measure(&harness).await,
+            Self::Webhook => webhook::measure(&harness).await,
+            Self::Idle => idle::measure(&harness).await,
         };
         Ok(report.with_context(|| format!("measure `{self}` failed"))?.print(self))
     }
@@ -80,7 +80,7 @@ fn main() -> Result<()> {
 
 async fn take_all(measures: Vec<Measure>, customers: usize) -> Result<()> {
     let began = Instant::now();
-    println!("{}", rig::machine()?);
+    println!("{}", harness::machine()?);
     let (waiting, busy): (Vec<_>, Vec<_>) = measures.into_iter().partition(Measure::mostly_waits);
     let mut verdicts = Vec::new();
     for measure in busy {

@@ -5,15 +5,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use custsync::sandbox::Invoiced;
 
+use crate::harness::meter::{self, Cost};
+use crate::harness::rows::{self, Mark};
+use crate::harness::{Harness, Shop, UNLIMITED, http};
 use crate::report::{Report, Target, median};
-use crate::rig::meter::{self, Cost};
-use crate::rig::rows::{self, Mark};
-use crate::rig::{Rig, Shop, UNLIMITED, http};
 
 const ROUNDS: usize = 3;
 const DLT_SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/dlt/load.py");
 
-pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
+pub async fn measure(harness: &Harness, customers: usize) -> Result<Report> {
     let python = std::env::var("BENCH_PYTHON").context("run `make bench`, which installs dlt")?;
     let billing = Invoiced::start().await;
     billing.seed(0..customers, None);
@@ -26,13 +26,13 @@ pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
     let (mut rounds, mut rewritten) = (Vec::new(), 0);
     for _ in 0..ROUNDS {
         let provider = Shop::provider("billing", &billing, UNLIMITED);
-        let shop = Shop::open(rig, "ours", &[&provider]).await?;
+        let shop = Shop::open(harness, "ours", &[&provider]).await?;
         let first = shop.run(&["sync"]).await?;
         let mark = Mark::now(&shop).await?;
         let again = shop.run(&["sync"]).await?;
         rewritten += mark.rows_written(&shop).await?;
         rows::check_records(&shop, "billing", rows::invoiced_people(&billing)).await?;
-        let [dlt_first, dlt_again] = dlt(rig, &python, &billing).await?;
+        let [dlt_first, dlt_again] = dlt(harness, &python, &billing).await?;
         rounds.push([first, again, dlt_first, dlt_again]);
     }
     let costs = |nth: usize| rounds.iter().map(move |round| round[nth]);
@@ -73,16 +73,16 @@ async fn fetch_pages(billing: &Invoiced, customers: usize) -> Result<Duration> {
 }
 
 /// Loads into an empty database, and then again.
-async fn dlt(rig: &Rig, python: &str, billing: &Invoiced) -> Result<[Cost; 2]> {
-    rig.database("dlt").await?;
+async fn dlt(harness: &Harness, python: &str, billing: &Invoiced) -> Result<[Cost; 2]> {
+    harness.database("dlt").await?;
     let folder = tempfile::tempdir()?;
     // dlt wants a password, which the server does not ask for.
-    let database = rig.url("dlt").replacen('@', ":unused@", 1);
+    let database = harness.url("dlt").replacen('@', ":unused@", 1);
     let args = [python, DLT_SCRIPT, billing.url(), &billing.key(), &database, "pipelines"];
-    let first = meter::run(rig, folder.path(), &args).await?;
-    let again = meter::run(rig, folder.path(), &args).await?;
+    let first = meter::run(harness, folder.path(), &args).await?;
+    let again = meter::run(harness, folder.path(), &args).await?;
     let loaded = sqlx::query_as("SELECT id::text, name, email FROM invoiced.customers");
-    let loaded = loaded.fetch_all(&mut rig.connect("dlt").await?).await?;
+    let loaded = loaded.fetch_all(&mut harness.connect("dlt").await?).await?;
     rows::same("dlt's rows", loaded, rows::invoiced_people(billing))?;
     Ok([first, again])
 }

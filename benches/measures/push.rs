@@ -3,15 +3,15 @@
 use anyhow::{Context, Result, ensure};
 use custsync::sandbox::{Invoiced, Vhx};
 
+use crate::harness::{GOLD_TO_VIDEO, Harness, Shop, UNLIMITED, rows};
 use crate::report::{Report, Target};
-use crate::rig::{GOLD_TO_VIDEO, Rig, Shop, UNLIMITED, rows};
 
-pub async fn measure(rig: &Rig, changes: usize) -> Result<Report> {
+pub async fn measure(harness: &Harness, changes: usize) -> Result<Report> {
     let (billing, video) = (Invoiced::start().await, Vhx::start().await);
     billing.seed(0..changes, Some("gold"));
     video.seed(0..changes / 2, None);
     let providers = [Shop::provider("billing", &billing, UNLIMITED), Shop::unlimited_vhx(&video)];
-    let shop = Shop::open(rig, "push", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
+    let shop = Shop::open(harness, "push", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
     let cost = shop.run(&["sync"]).await?;
     rows::check_in_step(&shop, &billing, &video).await?;
 

@@ -4,9 +4,9 @@ use anyhow::{Result, ensure};
 use custsync::sandbox::{Invoiced, Vhx, seeded_email};
 use serde::Deserialize;
 
+use crate::harness::meter::Cost;
+use crate::harness::{GOLD_TO_VIDEO, Harness, Shop, UNLIMITED, rows};
 use crate::report::{Report, Target};
-use crate::rig::meter::Cost;
-use crate::rig::{GOLD_TO_VIDEO, Rig, Shop, UNLIMITED, rows};
 use crate::when_large;
 
 /// Everyone subscribes at Invoiced, and all but the last hundredth have the product at VHX.
@@ -29,15 +29,15 @@ struct Change {
     email: String,
 }
 
-pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
+pub async fn measure(harness: &Harness, customers: usize) -> Result<Report> {
     let mut report = Report::new("subscribers at Invoiced, 99 in 100 of them already at VHX");
     // The small shop runs before and after, since a shared machine's speed drifts over minutes.
-    let before = Subscribers::open(rig, customers).await?.plan_and_sync(&mut report).await?;
-    let subscribers = Subscribers::open(rig, customers * 10).await?;
+    let before = Subscribers::open(harness, customers).await?.plan_and_sync(&mut report).await?;
+    let subscribers = Subscribers::open(harness, customers * 10).await?;
     let large = subscribers.plan_and_sync(&mut report).await?;
     when_large::measure(&subscribers, &mut report).await?;
     drop(subscribers);
-    let after = Subscribers::open(rig, customers).await?.plan_and_sync(&mut report).await?;
+    let after = Subscribers::open(harness, customers).await?.plan_and_sync(&mut report).await?;
     for (at, command) in ["plan", "sync"].into_iter().enumerate() {
         let (small, large) = ((before[at].time + after[at].time) / 2, large[at]);
         let growth = large.time.div_duration_f64(small);
@@ -53,13 +53,13 @@ pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
 }
 
 impl<'r> Subscribers<'r> {
-    async fn open(rig: &'r Rig, customers: usize) -> Result<Self> {
+    async fn open(harness: &'r Harness, customers: usize) -> Result<Self> {
         let (billing, video) = (Invoiced::start().await, Vhx::start().await);
         billing.seed(0..customers, Some("gold"));
         video.seed(0..customers - customers / 100, Some(1));
         let providers =
             [Shop::provider("billing", &billing, UNLIMITED), Shop::unlimited_vhx(&video)];
-        let shop = Shop::open(rig, "scale", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
+        let shop = Shop::open(harness, "scale", &[&providers.concat(), GOLD_TO_VIDEO]).await?;
         Ok(Self { shop, billing, video, customers })
     }
 

@@ -3,13 +3,14 @@
 use anyhow::Result;
 use custsync::sandbox::BePaid;
 
+use crate::harness::{Harness, Shop, UNLIMITED, rows};
 use crate::report::{Report, Target};
-use crate::rig::{Rig, Shop, UNLIMITED, rows};
 
-pub async fn measure(rig: &Rig, customers: usize) -> Result<Report> {
+pub async fn measure(harness: &Harness, customers: usize) -> Result<Report> {
     let cards = BePaid::start().await;
     cards.seed(0..customers, None);
-    let shop = Shop::open(rig, "unpaged", &[&Shop::provider("cards", &cards, UNLIMITED)]).await?;
+    let shop =
+        Shop::open(harness, "unpaged", &[&Shop::provider("cards", &cards, UNLIMITED)]).await?;
     let cost = shop.run(&["sync"]).await?;
     rows::check_records(&shop, "cards", rows::bepaid_people(&cards)).await?;
 

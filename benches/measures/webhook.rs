@@ -7,8 +7,8 @@ use custsync::sandbox::{Invoiced, Vhx, seeded_email, seeded_name};
 use futures_util::future::try_join_all;
 
 use crate::backlog::{VHX_LIMIT, VHX_REPLY};
+use crate::harness::{GOLD_TO_VIDEO, Harness, Shop, UNLIMITED, until};
 use crate::report::{Report, Target, millis};
-use crate::rig::{GOLD_TO_VIDEO, Rig, Shop, UNLIMITED, until};
 
 const SIGN_UPS: usize = 100;
 const BACKLOG: i64 = 10_000;
@@ -16,7 +16,7 @@ const BACKLOG: i64 = 10_000;
 const SUBSCRIBERS: usize = BACKLOG as usize + 600;
 const PENDING: &str = "SELECT coalesce(sum(n), 0)::bigint FROM tallies WHERE what = 'pending'";
 
-pub async fn measure(rig: &Rig) -> Result<Report> {
+pub async fn measure(harness: &Harness) -> Result<Report> {
     let (billing, video) = (Invoiced::start().await, Vhx::start().await);
     billing.seed(0..SUBSCRIBERS, Some("gold"));
     video.set_rate_limit(VHX_LIMIT);
@@ -26,7 +26,7 @@ pub async fn measure(rig: &Rig) -> Result<Report> {
     };
 
     // The backlog is read at full speed. Then both providers have their default rate.
-    let shop = Shop::open(rig, "webhook", &[&tables(UNLIMITED), GOLD_TO_VIDEO]).await?;
+    let shop = Shop::open(harness, "webhook", &[&tables(UNLIMITED), GOLD_TO_VIDEO]).await?;
     let daemon = shop.daemon().await?;
     until("both are listed", async || Ok(daemon.polls_done()? >= 2)).await?;
     until("all is planned", async || Ok(shop.count("SELECT count(*) FROM dirty").await? == 0))

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use custsync::sandbox::{seeded_email, seeded_name};
 
+use crate::harness::rows::Mark;
+use crate::harness::{GOLD_TO_VIDEO, Shop, until};
 use crate::report::{Report, Target, median, millis};
-use crate::rig::rows::Mark;
-use crate::rig::{GOLD_TO_VIDEO, Shop, until};
 use crate::scale::Subscribers;
 
 const REPEATS: usize = 5;

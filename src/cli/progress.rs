@@ -10,7 +10,7 @@ use strum::VariantArray;
 
 use crate::engine::{Account, Engine};
 use crate::model::{Action, ChangeState};
-use crate::store::tallies::{self, Tallies};
+use crate::store::counters::{self, Counters};
 
 pub static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
@@ -62,16 +62,16 @@ async fn show<T>(engine: &Engine) -> T {
     }
 }
 
-async fn read_tallies(engine: &Engine) -> Option<Tallies> {
-    // A scratch copy has one connection, keeps no tallies and pushes nothing.
-    if engine.store.is_scratch() {
+async fn read_tallies(engine: &Engine) -> Option<Counters> {
+    // A dry run has one connection, keeps no counters and pushes nothing.
+    if engine.store.is_dry_run() {
         return None;
     }
-    tallies::read(&mut *engine.store.conn().await.ok()?).await.ok()
+    counters::read(&mut *engine.store.conn().await.ok()?).await.ok()
 }
 
-fn measure(account: &Account, before: &Tallies, now: &Tallies) -> (Phase, u64, u64) {
-    let count = |of: &Tallies, state| -> u64 {
+fn measure(account: &Account, before: &Counters, now: &Counters) -> (Phase, u64, u64) {
+    let count = |of: &Counters, state| -> u64 {
         let counts = Action::VARIANTS.iter().map(|action| of.changes(account.id, *action, state));
         counts.sum::<i64>().cast_unsigned()
     };

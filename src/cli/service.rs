@@ -14,7 +14,7 @@ use tracing::{error, info, warn};
 
 use super::session::{self, Session};
 use crate::config::{Config, ConfigError};
-use crate::engine::{Daemon, Engine, Pulse, Timing};
+use crate::engine::{Daemon, Engine, Liveness, Timing};
 use crate::server::{self, Shared};
 use crate::store::Store;
 
@@ -62,7 +62,7 @@ pub async fn run(
     // Webhooks are still taken while the last writes finish.
     let stop_serving = CancellationToken::new();
     let serving = tokio::spawn(server::serve(listener, shared.clone(), stop_serving.clone()));
-    let _watchdog = AbortOnDropHandle::new(tokio::spawn(feed_watchdog(shared.pulse.clone())));
+    let _watchdog = AbortOnDropHandle::new(tokio::spawn(feed_watchdog(shared.liveness.clone())));
 
     let mut service = Service { store: &session.store, shared, load, hangup, stop };
     let ended = service.run(config).await;
@@ -90,7 +90,7 @@ impl Service<'_> {
             let retire = self.stop.child_token();
             let daemon = Daemon {
                 engine: engine.clone(),
-                pulse: self.shared.pulse.clone(),
+                liveness: self.shared.liveness.clone(),
                 standing_by: self.shared.standing_by.clone(),
             };
             let mut running = tokio::spawn(daemon.run(retire.clone()));
@@ -113,7 +113,8 @@ impl Service<'_> {
     /// Waits for a database that is away, since it may be starting beside us.
     async fn start(&self, config: Config) -> Result<Arc<Engine>> {
         // A long migration is not a stuck loop, and killing it would only start it again.
-        let _alive = AbortOnDropHandle::new(tokio::spawn(keep_beating(self.shared.pulse.clone())));
+        let _alive =
+            AbortOnDropHandle::new(tokio::spawn(keep_beating(self.shared.liveness.clone())));
         let mut told = false;
         while let Err(error) = self.store.migrate().await {
             if !error.may_pass() {
@@ -176,17 +177,17 @@ impl Service<'_> {
     }
 }
 
-async fn keep_beating(pulse: Pulse) {
+async fn keep_beating(liveness: Liveness) {
     loop {
-        pulse.beat();
+        liveness.beat();
         tokio::time::sleep(Duration::from_secs(1)).await;
     }
 }
 
-async fn feed_watchdog(pulse: Pulse) {
+async fn feed_watchdog(liveness: Liveness) {
     let Some(limit) = sd_notify::watchdog_enabled() else { return };
     loop {
-        if pulse.is_alive() {
+        if liveness.is_alive() {
             notify(&[NotifyState::Watchdog]);
         }
         tokio::time::sleep(limit / 3).await;

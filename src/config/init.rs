@@ -8,8 +8,8 @@ use std::path::Path;
 use config::FileFormat;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::error::{ConfigError, Result};
-use super::syntax;
+use crate::document::syntax;
+use crate::document::{ConfigError, Result};
 
 const TOML: &str = include_str!("../../config/starter.toml");
 const YAML: &str = include_str!("../../config/starter.yaml");

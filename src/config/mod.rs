@@ -1,33 +1,30 @@
 //! The config file, read and checked.
 
-mod environment;
-mod error;
 mod fields;
 mod init;
 mod names;
-mod node;
 mod products;
 mod providers;
-pub(crate) mod reader;
-mod secret;
 mod sections;
-mod syntax;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 
-pub use environment::Environment;
-pub(crate) use error::nearest;
-pub use error::{ConfigError, suggest};
+pub use crate::document::{ConfigError, Environment, nearest, suggest};
 pub use init::init;
-use reader::{Entry, Source};
-pub(crate) use sections::listen_address;
+pub use providers::ProviderKeys;
 
-use crate::model::{Field, FieldRule, GuardLimits, ItemId, ItemSet, Product, ProviderPolicy};
+pub(crate) use sections::listen_address;
+pub use sections::{Root, Server};
+
+use crate::document::{Entry, Source, syntax};
+use crate::model::{
+    Capabilities, Field, FieldRule, GuardLimits, ItemId, ItemSet, Product, ProviderPolicy,
+};
 use crate::provider::Settings;
 
 /// A checked config: every name that a mapping uses is a provider that can do what is asked.
@@ -62,14 +59,10 @@ impl Database {
 }
 
 #[derive(Debug, Clone)]
-pub struct Server {
-    pub listen: SocketAddr,
-    pub admin_token: Option<SecretString>,
-}
-
-#[derive(Debug, Clone)]
 pub struct ProviderConfig {
-    pub settings: Settings,
+    pub kind: &'static str,
+    pub settings: Arc<dyn Settings>,
+    pub capabilities: Capabilities,
     pub policy: ProviderPolicy,
     pub interval: Duration,
     pub full_interval: Duration,
@@ -93,31 +86,26 @@ impl Config {
     pub fn load_with(path: &Path, environment: &Environment) -> Result<Self, ConfigError> {
         let mut tree = syntax::read(path).map_err(|problem| ConfigError::new(path, "", problem))?;
         environment.override_keys(path, &mut tree)?;
-        let root = Entry::root(Source { path, environment }, tree);
-        let sections =
-            ["database", "server", "guard", "history", "providers", "products", "fields"];
-        let root = root.table()?.allow(&sections)?;
+        let root = Entry::root(Source { path, environment, home_of: sections::home_of }, tree);
+        let root = root.table()?.allow(&Root::keys().names())?;
         let providers = providers::read(&root.section("providers")?)?;
-        let mut config = Self {
+        let products = products::read(&root.section("products")?, &providers)?;
+        let fields = fields::read(root.section("fields")?, &providers)?;
+        let Root { database, server, guard, history, .. } = Root::keys().read(root)?;
+        Ok(Self {
             path: path.to_owned(),
-            products: products::read(&root.section("products")?, &providers)?,
-            fields: fields::read(root.section("fields")?, &providers)?,
+            database,
+            server,
+            guard,
+            keep_history: history.keep,
             providers,
-            server: sections::server(root.section("server")?)?,
-            guard: sections::guard(root.section("guard")?)?,
-            keep_history: sections::keep_history(root.section("history")?)?,
-            database: sections::database(root.section("database")?)?,
-        };
-        for (name, provider) in &mut config.providers {
-            if let Settings::Csv(csv) = &mut provider.settings {
-                csv.mapped = earning_ids(&config.products, name);
-            }
-        }
-        Ok(config)
+            products,
+            fields,
+        })
     }
 
     /// Every id of one provider that the config names.
-    pub(crate) fn mapped_ids(&self, name: &str) -> BTreeSet<ItemId> {
+    pub fn mapped_ids(&self, name: &str) -> BTreeSet<ItemId> {
         let targets = self.products.values().flat_map(|product| &product.to);
         let delivered = targets.filter(|(provider, _)| provider == name).map(|(_, target)| target);
         let targets = delivered.chain(&self.providers[name].policy.default_product);

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::error::Result;
-use super::reader::{Entry, Table};
+use crate::document::Result;
+use crate::document::{Entry, Table};
 use crate::model::text;
 
 const MAX_CHARS: usize = 64;

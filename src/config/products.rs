@@ -3,14 +3,33 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::error::{Result, suggest};
 use super::providers::Providers;
-use super::reader::{DAY, Entry, Table};
 use super::{ProviderConfig, names};
+use crate::document::keys::{Deferred, Shape, deferred, duration, keys, text, word};
+use crate::document::nearest;
+use crate::document::{DAY, Entry, Table};
+use crate::document::{Result, suggest};
 use crate::model::{Delivery, ItemId, ItemSet, Product, RevokeMode, Target};
-use crate::provider::Kind;
+use crate::provider::Settings;
 
-const GRANT_OPTIONS: [&str; 4] = ["plan", "send_email", "is_rental", "expires_in"];
+keys! {
+    pub struct ProductKeys() {
+        /// The ids that earn it, by provider.
+        from: Deferred = deferred(by_name(Shape::Id)).required(r#"say what earns it, as in from = { billing = ["gold"] }"#),
+        /// The ids that deliver it, by provider.
+        to: Deferred = deferred(by_name(Shape::Target)).required("say what delivers it, as in to = { video = 1 }"),
+        /// How long access stays once it is no longer earned.
+        grace: Duration = duration(Duration::ZERO..=3650 * DAY).or("0s"),
+        /// Which access is taken back.
+        revoke: RevokeMode = word().or("lapsed"),
+        /// The product's former name.
+        renamed_from: Option<String> = text().optional(),
+    }
+}
+
+fn by_name(shape: Shape) -> Shape {
+    Shape::Map(Box::new(Shape::List(Box::new(shape))))
+}
 
 pub fn read(
     section: &Table<'_>,
@@ -26,19 +45,11 @@ pub fn read(
 }
 
 fn product(table: Table<'_>, providers: &Providers) -> Result<Product<String>> {
-    let table = table.allow(&["from", "to", "grace", "revoke", "renamed_from"])?;
-    let from =
-        table.require("from", r#"say what earns it, as in from = { billing = ["gold"] }"#)?;
-    let to = table.require("to", "say what delivers it, as in to = { video = 1 }")?;
-    let from = earners(&from, providers)?;
-    let grace = |entry: &Entry<'_>| entry.duration(Duration::ZERO..=3650 * DAY);
-    Ok(Product {
-        to: deliveries(&to, &from, providers)?,
-        from,
-        grace: table.optional("grace", grace)?.unwrap_or_default(),
-        revoke: table.optional("revoke", Entry::word)?.unwrap_or(RevokeMode::Lapsed),
-        renamed_from: table.optional("renamed_from", |entry| entry.text().map(str::to_owned))?,
-    })
+    let ProductKeys { from, to, grace, revoke, renamed_from } =
+        ProductKeys::keys().read(table.clone())?;
+    let from = earners(&from.entry(&table)?, providers)?;
+    let to = deliveries(&to.entry(&table)?, &from, providers)?;
+    Ok(Product { from, to, grace, revoke, renamed_from })
 }
 
 /// The entries of a table whose keys are providers.
@@ -66,8 +77,7 @@ fn by_provider<'a>(
 fn earners(from: &Entry<'_>, providers: &Providers) -> Result<BTreeMap<String, ItemSet>> {
     let mut earners = BTreeMap::new();
     for (name, provider, entry) in by_provider(from, providers)? {
-        let kind = provider.settings.kind();
-        let ids = entry.items()?.into_iter().map(|item| Ok(kind.item(&item.id()?)));
+        let ids = entry.items()?.into_iter().map(|item| Ok(provider.settings.item(&item.id()?)));
         let ids: BTreeSet<_> = ids.collect::<Result<_>>()?;
         let items = if ids.contains(&ItemId::new("*")) { ItemSet::Any } else { ItemSet::Only(ids) };
         earners.insert(name.to_owned(), items);
@@ -82,10 +92,9 @@ fn deliveries(
 ) -> Result<Vec<(String, Target)>> {
     let mut targets = BTreeMap::new();
     for (name, provider, entry) in by_provider(to, providers)? {
-        let kind = provider.settings.kind();
-        check_delivers(&entry, kind)?;
+        check_delivers(&entry, provider)?;
         for item in entry.items()? {
-            let target = target(&item, kind)?;
+            let target = target(&item, provider.kind, &*provider.settings)?;
             let id = target.item.clone();
             if matches!(from.get(name), Some(ItemSet::Only(ids)) if ids.contains(&id)) {
                 return Err(item.error("this id is in `from` too, so it would earn itself"));
@@ -105,8 +114,9 @@ fn deliveries(
     Ok(targets.into_iter().map(|((name, _), target)| (name.to_owned(), target)).collect())
 }
 
-fn check_delivers(entry: &Entry<'_>, kind: Kind) -> Result<()> {
-    let problem = match kind.capabilities().delivery {
+fn check_delivers(entry: &Entry<'_>, provider: &ProviderConfig) -> Result<()> {
+    let kind = provider.kind;
+    let problem = match provider.capabilities.delivery {
         Delivery::GrantOnly | Delivery::GrantAndRevoke => return Ok(()),
         Delivery::WouldCharge => "would charge the customer, which custsync never does",
         Delivery::ReadOnly => "is not possible, since it is read-only",
@@ -117,30 +127,26 @@ fn check_delivers(entry: &Entry<'_>, kind: Kind) -> Result<()> {
 }
 
 /// An id, or a table of an id and the options of its grant.
-pub fn target(entry: &Entry<'_>, kind: Kind) -> Result<Target> {
+pub fn target(entry: &Entry<'_>, kind: &str, settings: &dyn Settings) -> Result<Target> {
     let item = |entry: &Entry<'_>| match entry.id()?.as_str() {
         "*" => Err(entry.error(r#""*" can only earn a product; name the id to deliver"#)),
-        id => Ok(kind.item(id)),
+        id => Ok(settings.item(id)),
     };
     if !entry.is_table() {
         return item(entry).map(Target::plain);
     }
-    let table = entry.table()?.allow(&[&["id"], &GRANT_OPTIONS[..]].concat())?;
-    if let Some(option) = GRANT_OPTIONS.iter().find_map(|option| table.get(option))
-        && !kind.capabilities().grant_options
+    let (table, terms) = (entry.table()?, settings.term_keys());
+    if terms.declared.is_empty()
+        && let Some((_, option)) =
+            table.entries().find(|(name, _)| nearest(name, &["id"]).is_none())
     {
         return Err(
             option.error(format!("a provider of kind {kind} has no such option; remove it"))
         );
     }
-    let period = |entry: &Entry<'_>| {
-        entry.text().unwrap_or_default().parse().map_err(|hint: &str| entry.error(hint))
-    };
+    let table = table.allow(&[vec!["id"], terms.names()].concat())?;
     Ok(Target {
         item: item(&table.require("id", "say which product to deliver")?)?,
-        plan: table.optional("plan", Entry::word)?,
-        send_email: table.optional("send_email", Entry::flag)?.unwrap_or(false),
-        is_rental: table.optional("is_rental", Entry::flag)?.unwrap_or(false),
-        expires_in: table.optional("expires_in", period)?,
+        terms: terms.read_among_others(&table)?,
     })
 }

@@ -1,20 +1,37 @@
-//! `[providers.NAME]`: the keys that every kind has. Each kind's own are read in `provider`.
+//! `[providers.NAME]`: the keys that every kind has. Each kind declares its own in its adapter.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use strum::VariantNames;
-
-use super::error::{Result, nearest};
-use super::reader::{DAY, Entry, HOUR, Table};
 use super::{ProviderConfig, names, products};
-use crate::model::{CreateMode, Creation, Meaning, ProviderPolicy};
+use crate::adapters::KINDS;
+use crate::document::keys::{Deferred, Shape, deferred, duration, keys, text, word};
+use crate::document::{ConfigError, DAY, Entry, Result, Table, nearest};
+use crate::model::{Capabilities, CreateMode, Creation, ProviderPolicy};
 use crate::provider::{Kind, Settings};
 
 pub type Providers = BTreeMap<String, ProviderConfig>;
 
-const COMMON_KEYS: [&str; 7] =
-    ["kind", "interval", "full_interval", "create", "active_states", "renamed_from", "moved_from"];
+keys! {
+    pub struct ProviderKeys() {
+        /// The adapter to use.
+        kind: String = text().required("name one"),
+        /// The time between polls.
+        interval: Duration = duration(Duration::from_millis(10)..=365 * DAY).or("1m"),
+        /// The time between full listings.
+        full_interval: Duration = duration(Duration::ZERO..=365 * DAY).or("1h"),
+        /// Who gets a record here. The default is "entitled", where the kind can create.
+        create: Option<CreateMode> = word().optional(),
+        /// The holding states that count as active, in place of the kind's own list.
+        active_states: Deferred = deferred(Shape::List(Box::new(Shape::Text))),
+        /// What a record is made with, where a create needs a product and none is earned.
+        default_product: Deferred = deferred(Shape::Target),
+        /// The provider's former name.
+        renamed_from: Option<String> = text().optional(),
+        /// Confirms that the name now points at another kind or host, by giving the old one.
+        moved_from: Option<String> = text().optional(),
+    }
+}
 
 pub fn read(section: &Table<'_>) -> Result<Providers> {
     let mut providers = Providers::new();
@@ -29,64 +46,64 @@ pub fn read(section: &Table<'_>) -> Result<Providers> {
 fn provider(table: Table<'_>) -> Result<ProviderConfig> {
     let kind = kind(&table)?;
     let table = allow_keys(table, kind)?;
-    let settings = Settings::read(kind, &table)?;
-    let text = |entry: &Entry<'_>| entry.text().map(str::to_owned);
-    let between = |least| move |entry: &Entry<'_>| entry.duration(least..=365 * DAY);
+    let settings = (kind.keys)().read_among_others(&table)?;
+    let keys = ProviderKeys::keys().read_among_others(&table)?;
     Ok(ProviderConfig {
-        policy: policy(&table, &settings)?,
+        kind: kind.name,
+        capabilities: settings.capabilities(),
+        policy: policy(&table, &keys, kind, &*settings)?,
         settings,
-        interval: table
-            .optional("interval", between(Duration::from_millis(10)))?
-            .unwrap_or(Duration::from_secs(60)),
-        full_interval: table.optional("full_interval", between(Duration::ZERO))?.unwrap_or(HOUR),
-        renamed_from: table.optional("renamed_from", text)?,
-        moved_from: table.optional("moved_from", text)?,
+        interval: keys.interval,
+        full_interval: keys.full_interval,
+        renamed_from: keys.renamed_from,
+        moved_from: keys.moved_from,
     })
 }
 
-fn kind(table: &Table<'_>) -> Result<Kind> {
-    if let Some(entry) = table.get("kind") {
-        return entry.word();
-    }
-    let meant = |name| name == "type" || nearest(name, &["kind"]).is_some();
-    Err(match table.entries().find(|&(name, _)| meant(name)) {
-        Some((_, entry)) => entry.error("unknown key; did you mean `kind`?"),
-        None => {
-            table.error_at("kind", format!("is missing; choose from {}", Kind::VARIANTS.join(", ")))
+fn kind(table: &Table<'_>) -> Result<&'static Kind> {
+    let names: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
+    let chosen = table.optional("kind", |entry| entry.choice("one of the choices", &names))?;
+    KINDS.iter().find(|kind| Some(kind.name) == chosen).ok_or_else(|| {
+        let meant = |name| name == "type" || nearest(name, &["kind"]).is_some();
+        match table.entries().find(|&(name, _)| meant(name)) {
+            Some((_, entry)) => entry.error("unknown key; did you mean `kind`?"),
+            None => table.error_at("kind", format!("is missing; choose from {}", names.join(", "))),
         }
     })
 }
 
-fn keys(kind: Kind) -> Vec<&'static str> {
-    let mut keys = [&COMMON_KEYS[..], &kind.keys()].concat();
-    if kind.capabilities().creation == Creation::NeedsEmailAndItem {
-        keys.push("default_product");
-    }
-    keys
-}
-
-fn allow_keys(table: Table<'_>, kind: Kind) -> Result<Table<'_>> {
-    let ours = keys(kind);
-    let all: Vec<_> =
-        Kind::VARIANTS.iter().filter_map(|name| name.parse().ok()).flat_map(keys).collect();
-    match table.entries().find(|(name, _)| !ours.contains(name) && all.contains(name)) {
-        Some((_, entry)) => Err(entry.error(format!(
-            "a provider of kind {kind} has no such key; its own are {}",
-            ours[COMMON_KEYS.len()..].join(", ")
-        ))),
+fn allow_keys<'a>(table: Table<'a>, kind: &Kind) -> Result<Table<'a>> {
+    let ours = [ProviderKeys::keys().names(), (kind.keys)().names()].concat();
+    let is_another_kinds = |name| KINDS.iter().any(|other| (other.keys)().names().contains(&name));
+    match table.entries().find(|&(name, _)| !ours.contains(&name) && is_another_kinds(name)) {
+        Some((_, entry)) => Err(no_such_key(&entry, kind)),
         None => table.allow(&ours),
     }
 }
 
-fn policy(table: &Table<'_>, settings: &Settings) -> Result<ProviderPolicy> {
-    let kind = settings.kind();
-    let creation = kind.capabilities().creation;
-    let default_product =
-        table.optional("default_product", |entry| products::target(entry, kind))?;
-    let create = match (table.optional("create", Entry::word)?, creation) {
+fn no_such_key(entry: &Entry<'_>, kind: &Kind) -> ConfigError {
+    let own = (kind.keys)().names().join(", ");
+    entry.error(format!("a provider of kind {} has no such key; its own are {own}", kind.name))
+}
+
+fn policy(
+    table: &Table<'_>,
+    keys: &ProviderKeys,
+    kind: &Kind,
+    settings: &dyn Settings,
+) -> Result<ProviderPolicy> {
+    let capabilities = settings.capabilities();
+    let creation = capabilities.creation;
+    let default_product = match keys.default_product.get(table) {
+        Some(entry) if creation != Creation::NeedsEmailAndItem => {
+            return Err(no_such_key(&entry, kind));
+        }
+        entry => entry.map(|entry| products::target(&entry, kind.name, settings)).transpose()?,
+    };
+    let create = match (keys.create, creation) {
         (None | Some(CreateMode::Never), Creation::Unsupported) => CreateMode::Never,
         (Some(_), Creation::Unsupported) => {
-            let message = format!("a provider of kind {kind} is read-only; remove the key");
+            let message = format!("a provider of kind {} is read-only; remove the key", kind.name);
             return Err(table.error_at("create", message));
         }
         (create, _) => create.unwrap_or(CreateMode::Entitled),
@@ -102,17 +119,19 @@ fn policy(table: &Table<'_>, settings: &Settings) -> Result<ProviderPolicy> {
             return Err(table.error_at(key, format!("is missing; create = \"all\" needs {what}")));
         }
     }
-    Ok(ProviderPolicy { create, active_states: active_states(table, kind)?, default_product })
+    let active_states = match keys.active_states.get(table) {
+        Some(entry) => active_states(&entry, kind, &capabilities)?,
+        None => capabilities.active_states(),
+    };
+    Ok(ProviderPolicy { create, active_states, default_product })
 }
 
-fn active_states(table: &Table<'_>, kind: Kind) -> Result<BTreeSet<String>> {
-    let states = kind.capabilities().states;
-    let Some(entry) = table.get("active_states") else {
-        let active =
-            states.iter().filter(|(_, meaning)| matches!(meaning, Meaning::Active | Meaning::Free));
-        return Ok(active.map(|(state, _)| (*state).to_owned()).collect());
-    };
-    let known: Vec<_> = states.iter().map(|(state, _)| *state).collect();
-    let what = format!("a state that {kind} reports");
+fn active_states(
+    entry: &Entry<'_>,
+    kind: &Kind,
+    capabilities: &Capabilities,
+) -> Result<BTreeSet<String>> {
+    let known: Vec<_> = capabilities.states.iter().map(|(state, _)| state.as_str()).collect();
+    let what = format!("a state that {} reports", kind.name);
     entry.items()?.iter().map(|item| item.choice(&what, &known).map(str::to_owned)).collect()
 }

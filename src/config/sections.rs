@@ -1,37 +1,107 @@
-//! The sections that concern the whole service: database, server, guard and history.
+//! The config's sections, and the keys of those that concern the whole service.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
-use super::error::Result;
-use super::reader::{DAY, Entry, HOUR, Table};
-use super::{Database, Server};
+use super::Database;
+use super::fields::FieldKeys;
+use super::products::ProductKeys;
+use super::providers::ProviderKeys;
+use crate::document::keys::{
+    Deferred, Key, Rule, Shape, Type, deferred, duration, keys, path, secret, section, whole_number,
+};
+use crate::document::{DAY, Entry, HOUR, Result, Table};
 use crate::model::GuardLimits;
 
-const MAX_COUNT: u32 = 1_000_000_000;
-const DATABASE_KEYS: &[&str] = &["url", "data_dir"];
-const SERVER_KEYS: &[&str] = &["listen", "admin_token"];
-const GUARD_KEYS: &[&str] = &["count", "percent", "max_creates"];
-
-/// The section that has this key. In TOML, a line added at the end joins whichever table is last.
-pub fn home_of(key: &str) -> Option<&'static str> {
-    let homes = [("database", DATABASE_KEYS), ("server", SERVER_KEYS), ("guard", GUARD_KEYS)];
-    homes.into_iter().find(|(_, keys)| keys.contains(&key)).map(|(home, _)| home)
+keys! {
+    pub struct Root() {
+        /// The HTTP server of `run`.
+        server: Server = section(Server::keys()),
+        /// How much may change at once before a person must agree.
+        guard: GuardLimits = section(GuardKeys::keys().then(guard)),
+        /// What is remembered of finished changes.
+        history: History = section(History::keys()),
+        /// Where custsync keeps its state.
+        database: Database = section(DatabaseKeys::keys().then(database)),
+        /// The accounts to keep in step.
+        providers: Deferred = named_tables(ProviderKeys::keys().declared),
+        /// What earns each product, and what delivers it.
+        products: Deferred = named_tables(ProductKeys::keys().declared),
+        /// Which details are kept in step, and from where.
+        fields: Deferred = named_tables(FieldKeys::keys().declared),
+    }
 }
 
-pub fn database(table: Table<'_>) -> Result<Database> {
-    let table = table.allow(DATABASE_KEYS)?;
-    match (table.get("url"), table.get("data_dir")) {
-        (Some(url), None) => database_url(&url).map(Database::Url),
-        (None, Some(folder)) => folder.path().map(Database::Private),
-        (Some(url), Some(_)) => Err(url.error("cannot be set together with `data_dir`; keep one")),
+keys! {
+    struct DatabaseKeys() {
+        /// A Postgres of yours.
+        url: Option<SecretString> = Type::new(Shape::Secret, database_url).optional(),
+        /// A folder in which custsync runs a Postgres of its own.
+        data_dir: Option<PathBuf> = path().optional(),
+    }
+}
+
+keys! {
+    #[derive(Debug, Clone)]
+    pub struct Server() {
+        /// The address of the webhooks, health checks, metrics and console.
+        listen: SocketAddr = Type::new(Shape::Text, address).or("127.0.0.1:9464"),
+        /// Turns the console on, and is its password.
+        admin_token: Option<SecretString> = secret().optional(),
+    }
+}
+
+keys! {
+    struct GuardKeys() {
+        /// This many revokes, or overwrites, within an hour always pass.
+        count: u64 = amount().or("10"),
+        /// More pass too, up to this share of what a provider has.
+        percent: f64 = Type::new(Shape::Number, |entry| entry.percentage()).or("10"),
+        /// Creates beyond this many within an hour are held.
+        max_creates: Option<u64> = amount().optional(),
+    }
+}
+
+keys! {
+    pub struct History() {
+        /// How long finished changes are kept. The guard needs the last hour's.
+        keep: Duration = duration(HOUR..=36_500 * DAY).or("90d"),
+    }
+}
+
+fn named_tables(keys: Vec<Key>) -> Rule<Deferred> {
+    deferred(Shape::Map(Box::new(Shape::Table(keys))))
+}
+
+fn amount() -> Type<u64> {
+    whole_number(0..=1_000_000_000).map(u64::from)
+}
+
+/// The section that has this key. In TOML, a line added at the end joins whichever table is last.
+pub fn home_of(name: &str) -> Option<&'static str> {
+    let has_it = |section: &Key| matches!(&section.shape, Shape::Table(keys) if keys.iter().any(|key| key.name == name));
+    Root::keys().declared.into_iter().find(has_it).map(|section| section.name)
+}
+
+fn database(keys: DatabaseKeys, table: &Table<'_>) -> Result<Database> {
+    match (keys.url, keys.data_dir) {
+        (Some(url), None) => Ok(Database::Url(url)),
+        (None, Some(folder)) => Ok(Database::Private(folder)),
+        (Some(_), Some(_)) => {
+            Err(table.error_at("url", "cannot be set together with `data_dir`; keep one"))
+        }
         (None, None) => Err(table.error(
             "needs `url` for a Postgres of yours, or `data_dir` for one that custsync runs",
         )),
     }
+}
+
+fn guard(keys: GuardKeys, _: &Table<'_>) -> Result<GuardLimits> {
+    Ok(GuardLimits { count: keys.count, percent: keys.percent, max_creates: keys.max_creates })
 }
 
 fn database_url(entry: &Entry<'_>) -> Result<SecretString> {
@@ -45,14 +115,6 @@ fn database_url(entry: &Entry<'_>) -> Result<SecretString> {
     }
 }
 
-pub fn server(table: Table<'_>) -> Result<Server> {
-    let table = table.allow(SERVER_KEYS)?;
-    Ok(Server {
-        listen: table.optional("listen", address)?.unwrap_or((Ipv4Addr::LOCALHOST, 9464).into()),
-        admin_token: table.optional("admin_token", Entry::secret)?,
-    })
-}
-
 fn address(entry: &Entry<'_>) -> Result<SocketAddr> {
     listen_address(entry.text().unwrap_or_default()).map_err(|problem| entry.error(problem))
 }
@@ -60,20 +122,4 @@ fn address(entry: &Entry<'_>) -> Result<SocketAddr> {
 pub fn listen_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
     let problem = r#"must be an IP address and a port, such as "127.0.0.1:9464" or "0.0.0.0:9464""#;
     text.replace("localhost:", "127.0.0.1:").parse().map_err(|_| problem)
-}
-
-pub fn guard(table: Table<'_>) -> Result<GuardLimits> {
-    let table = table.allow(GUARD_KEYS)?;
-    let count = |entry: &Entry<'_>| entry.whole_number(0..=MAX_COUNT).map(u64::from);
-    Ok(GuardLimits {
-        count: table.optional("count", count)?.unwrap_or(10),
-        percent: table.optional("percent", Entry::percentage)?.unwrap_or(10.0),
-        max_creates: table.optional("max_creates", count)?,
-    })
-}
-
-pub fn keep_history(table: Table<'_>) -> Result<Duration> {
-    // The guard counts the last hour's changes, so that much must be kept.
-    let keep = |entry: &Entry<'_>| entry.duration(HOUR..=36_500 * DAY);
-    Ok(table.allow(&["keep"])?.optional("keep", keep)?.unwrap_or(90 * DAY))
 }

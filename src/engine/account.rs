@@ -5,18 +5,18 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use super::meters::{Meters, ProviderMeters};
-use crate::config::ProviderConfig;
+use crate::config::{Config, ProviderConfig};
 use crate::model::{Capabilities, HoldingSource, ItemSet, ProviderId};
-use crate::provider::{self, Kind, Provider, Wiring};
+use crate::provider::{self, AdapterDeps, Provider};
 use crate::reconcile::Rules;
 use crate::store::Store;
 
 pub struct Account {
     pub id: ProviderId,
     pub name: String,
-    pub kind: Kind,
+    pub kind: &'static str,
     pub client: Arc<dyn Provider>,
-    pub capabilities: &'static Capabilities,
+    pub capabilities: Capabilities,
     pub config: ProviderConfig,
     /// The items that the config names here.
     pub mapped: ItemSet,
@@ -38,24 +38,27 @@ impl Account {
     pub(super) fn connect(
         id: ProviderId,
         name: &str,
-        config: &ProviderConfig,
+        whole: &Config,
         rules: &Rules,
         budgets: &Store,
         meters: &Meters,
     ) -> provider::Result<Self> {
-        let kind = config.settings.kind();
-        let capabilities = kind.capabilities();
+        let config = &whole.providers[name];
         let mapped = rules.mapped_items(id);
         let meters = meters.provider(name);
-        let wiring = Wiring { budget: Some(budgets.budget(name)), observer: Some(meters.clone()) };
+        let deps = AdapterDeps {
+            budget: Some(budgets.budget(name)),
+            observer: Some(meters.clone()),
+            mapped_ids: whole.mapped_ids(name),
+        };
         Ok(Self {
             id,
             name: name.to_owned(),
-            kind,
-            client: provider::connect(&config.settings, wiring)?,
-            capabilities,
+            kind: config.kind,
+            client: config.settings.connect(deps)?,
+            capabilities: config.capabilities.clone(),
             config: config.clone(),
-            scope: match capabilities.holdings {
+            scope: match config.capabilities.holdings {
                 // An adapter may save itself the reading of holdings where none is mapped.
                 HoldingSource::Listed if mapped != ItemSet::default() => ItemSet::Any,
                 HoldingSource::Listed | HoldingSource::PerItem => mapped.clone(),
@@ -85,7 +88,7 @@ impl Account {
     }
 
     /// How many calls of one kind run at once: enough to use the rate with replies of two seconds.
-    pub(super) fn slots(&self) -> usize {
+    pub(super) fn concurrency(&self) -> usize {
         self.rate().map_or(64, |rate| (rate as usize).saturating_mul(2).clamp(4, 64))
     }
 

@@ -16,15 +16,15 @@ pub(super) struct Breaker {
     /// Cleared by real work alone: a probe may pass while every write fails.
     failing_since: Option<Instant>,
     denied: bool,
-    aside: Option<String>,
-    /// Nothing is started before this. While set aside, it is the time of the next probe.
+    circuit_open: Option<String>,
+    /// Nothing is started before this. While the circuit is open, it is the time of the next probe.
     pub resume_at: Instant,
 }
 
 /// What other processes need to know.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Health {
-    pub aside: Option<String>,
+    pub circuit_open: Option<String>,
     /// It has failed for `retry_for`, or refused our key, so `sync` does not wait for it.
     pub gave_up: bool,
 }
@@ -37,14 +37,14 @@ impl Breaker {
             failed: BTreeSet::new(),
             failing_since: None,
             denied: false,
-            aside: None,
+            circuit_open: None,
             resume_at: Instant::now(),
         }
     }
 
     pub fn health(&self) -> Health {
-        let gave_up = self.aside.is_some() && (self.denied || self.is_overdue());
-        Health { aside: self.aside.clone(), gave_up }
+        let gave_up = self.circuit_open.is_some() && (self.denied || self.is_overdue());
+        Health { circuit_open: self.circuit_open.clone(), gave_up }
     }
 
     fn is_overdue(&self) -> bool {
@@ -62,14 +62,14 @@ impl Breaker {
         self.failing_since.get_or_insert(started);
         self.failed.extend(record);
         if self.failed.len() >= DIFFERENT_RECORDS {
-            self.set_aside(why);
+            self.open_circuit(why);
         }
     }
 
     pub fn throttled(&mut self, why: &str) {
         self.failing_since.get_or_insert_with(Instant::now);
         if self.is_overdue() {
-            self.set_aside(why);
+            self.open_circuit(why);
         } else if self.resume_at <= Instant::now() {
             // The client keeps to `Retry-After`; this only stops us from asking it in a loop.
             self.resume_at = Instant::now() + self.backoff.next_delay().min(Duration::from_secs(2));
@@ -78,26 +78,26 @@ impl Breaker {
 
     pub fn denied(&mut self, why: &str) {
         self.denied = true;
-        self.set_aside(why);
+        self.open_circuit(why);
     }
 
     pub fn probe_failed(&mut self, why: &str) {
         self.failing_since.get_or_insert_with(Instant::now);
-        self.aside = None;
-        self.set_aside(why);
+        self.circuit_open = None;
+        self.open_circuit(why);
     }
 
     pub fn resume(&mut self) {
-        if self.aside.take().is_some() {
+        if self.circuit_open.take().is_some() {
             self.denied = false;
             self.failed.clear();
             self.resume_at = Instant::now();
         }
     }
 
-    fn set_aside(&mut self, why: &str) {
-        if self.aside.is_none() {
-            self.aside = Some(why.to_owned());
+    fn open_circuit(&mut self, why: &str) {
+        if self.circuit_open.is_none() {
+            self.circuit_open = Some(why.to_owned());
             self.resume_at = Instant::now() + self.backoff.next_delay();
         }
     }

@@ -4,37 +4,32 @@
 
 mod account;
 mod breaker;
-mod identity;
-pub mod inbox;
-mod intake;
-mod lease;
+mod cluster;
+mod context;
 pub mod meters;
 mod once;
-mod planner;
-mod poll;
-mod push;
-mod reads;
-pub mod status;
-mod supervisor;
+mod plan;
+mod read;
 mod tasks;
-mod turn;
 mod worker;
+mod write;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 pub use account::Account;
-pub use once::{SyncReport, preview, sync};
-pub use supervisor::{Daemon, Pulse};
-pub use turn::Turn;
+pub use cluster::supervisor::{Daemon, Liveness};
+pub use once::{preview, sync};
+pub use plan::WriteTransaction;
 
+use self::cluster::identity;
 use self::meters::Meters;
 use crate::config::Config;
 use crate::model::{CustomerId, ProviderId};
-use crate::provider::{Cue, CueKind};
+use crate::provider::{RefreshKind, RefreshRequest};
 use crate::reconcile::Rules;
-use crate::store::{self, Store, configs, cues, erased, tracked};
+use crate::store::{self, Store, configs, erased, refreshes, tracked};
 
 /// One config, bound to one database.
 pub struct Engine {
@@ -115,9 +110,9 @@ impl Engine {
     }
 
     /// For `plan`: works on a copy of the tables, and within the real rate budgets.
-    pub async fn open_scratch(store: &Store, config: Config) -> anyhow::Result<Arc<Self>> {
-        let scratch = store.scratch().await?;
-        Self::open_with_budgets(scratch, store, config, &Meters::default(), Timing::default()).await
+    pub async fn open_dry_run(store: &Store, config: Config) -> anyhow::Result<Arc<Self>> {
+        let dry_run = store.dry_run().await?;
+        Self::open_with_budgets(dry_run, store, config, &Meters::default(), Timing::default()).await
     }
 
     async fn open_with_budgets(
@@ -130,9 +125,9 @@ impl Engine {
         let ids = identity::resolve(&store, &config).await?;
         let rules = identity::rules(&config, &ids);
         let mut accounts = BTreeMap::new();
-        for (name, provider) in &config.providers {
+        for name in config.providers.keys() {
             let id = ids[name.as_str()];
-            let account = Account::connect(id, name, provider, &rules, budgets, meters)?;
+            let account = Account::connect(id, name, &config, &rules, budgets, meters)?;
             accounts.insert(id, Arc::new(account));
         }
         let installation = configs::installation(&mut *store.conn().await?).await?;
@@ -153,7 +148,7 @@ impl Engine {
         self.accounts.values().find(|account| account.name == name)
     }
 
-    fn provider_ids(&self) -> Vec<ProviderId> {
+    pub fn provider_ids(&self) -> Vec<ProviderId> {
         self.accounts.keys().copied().collect()
     }
 
@@ -164,17 +159,17 @@ impl Engine {
     }
 
     /// Stores what a webhook named, for the provider's holder to read.
-    pub async fn cue(&self, account: &Account, named: &[Cue]) -> store::Result<()> {
+    pub async fn refresh(&self, account: &Account, named: &[RefreshRequest]) -> store::Result<()> {
         // Not under the writers' lock, so that a vendor never waits behind a batch.
         let mut conn = self.store.conn().await?;
         if account.is_tracked() {
-            let holdings = named.iter().filter(|cue| cue.kind == CueKind::Holding);
-            let ids: Vec<_> = holdings.map(|cue| cue.id.as_str()).collect();
+            let holdings = named.iter().filter(|refresh| refresh.kind == RefreshKind::Holding);
+            let ids: Vec<_> = holdings.map(|refresh| refresh.id.as_str()).collect();
             tracked::add(&mut conn, account.id, &ids).await?;
         }
-        cues::push(&mut conn, account.id, named, true, self.store.now()).await?;
+        refreshes::push(&mut conn, account.id, named, true, self.store.now()).await?;
         drop(conn);
-        self.store.announce().await
+        self.store.notify().await
     }
 
     /// What our creates leave on a record, so that it can be known again.

@@ -8,36 +8,34 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::lease::Validity;
-use super::status::{self, Status};
-use super::supervisor::{Daemon, Pulse, Supervisor};
+use super::cluster::lease::LeaseDeadline;
+
+use super::cluster::identity;
+use super::cluster::supervisor::{Daemon, Liveness, Supervisor};
+use super::context::Mode;
 use super::tasks::{joined, within};
-use super::worker::{self, Assignment, Mode};
-use super::{Engine, Error, Result, identity, planner};
-use crate::model::{Action, ChangeState, ProviderId, Time};
+use super::worker::{self, Worker};
+use super::{Engine, Error, Result, plan};
+use crate::model::ProviderId;
 use crate::reconcile::Unseen;
-use crate::store::changes::{guard, pushing};
-use crate::store::{Conn, configs, cues, customers, dirty, providers, tallies};
+use crate::store::changes::{due, guard, progress};
+use crate::store::{Conn, configs, customers, dirty, providers, refreshes};
 
 /// How long `sync` waits for a database that has gone away.
 const DATABASE_PATIENCE: Duration = Duration::from_secs(120);
 const CHECK_EVERY: Duration = Duration::from_millis(20);
 
-pub struct SyncReport {
-    pub started_at: Time,
-    /// What was done while it ran, by this process or a daemon beside it.
-    pub done: Vec<(String, Action, i64)>,
-    pub status: Status,
-    /// Something that a webhook or a holding named could not be read.
-    pub reads_failed: bool,
-}
-
 /// Has every provider read in full, by whichever process holds it, and then pushes.
-pub async fn sync(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<SyncReport> {
-    let seat = Supervisor::take_seat(engine, Mode::Once).await?;
+///
+/// `at_rest` runs before the workers stop, while an open circuit is still marked as open.
+pub async fn sync<T>(
+    engine: &Arc<Engine>,
+    stop: &CancellationToken,
+    at_rest: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    let locks = Supervisor::open_lock_session(engine, Mode::Once).await?;
     identity::adopt(engine).await?;
-    let started_at = engine.store.now();
-    let before = tallies::read(&mut *engine.store.conn().await?).await?;
+
     ask_for_everything(engine).await?;
 
     // Planning waits for all the polls, so that it sees what `plan` would.
@@ -45,63 +43,46 @@ pub async fn sync(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<Sync
     let finished = stop.child_token();
     let daemon = Daemon {
         engine: engine.clone(),
-        pulse: Pulse::default(),
+        liveness: Liveness::default(),
         standing_by: watch::Sender::default(),
     };
     let supervisor = Supervisor::new(daemon, Mode::Once, may_write, finished.clone());
-    let supervising = AbortOnDropHandle::new(tokio::spawn(supervisor.run(Some(seat))));
+    let mut supervising = AbortOnDropHandle::new(tokio::spawn(supervisor.run(Some(locks))));
     let working = async {
         wait_for(engine, Goal::Read).await?;
         open.send_replace(true);
         wait_for(engine, Goal::Pushed).await?;
-        // Read before the workers stop, while those set aside are still marked so.
-        Ok::<_, Error>(status::read(engine).await?)
+        at_rest.await
     };
-    let status = {
-        let _finish = finished.clone().drop_guard();
-        let mut supervising = supervising;
-        let status = tokio::select! {
-            status = stop.run_until_cancelled(working) => status,
-            ended = &mut supervising => {
-                joined(ended)?;
-                None
-            }
-        };
-        finished.cancel();
-        if !supervising.is_finished() {
-            let _ = supervising.await;
+    let _finish = finished.clone().drop_guard();
+    let report = tokio::select! {
+        report = stop.run_until_cancelled(working) => report,
+        ended = &mut supervising => {
+            joined(ended)?;
+            None
         }
-        status.ok_or(Error::Interrupted)??
     };
-
-    let mut conn = engine.store.conn().await?;
-    let after = tallies::read(&mut conn).await?;
-    let mut done = Vec::new();
-    for account in engine.accounts.values() {
-        for &action in <Action as strum::VariantArray>::VARIANTS {
-            let count = |of: &tallies::Tallies| of.changes(account.id, action, ChangeState::Done);
-            done.push((account.name.clone(), action, count(&after) - count(&before)));
-        }
+    finished.cancel();
+    if !supervising.is_finished() {
+        let _ = supervising.await;
     }
-    done.retain(|(_, _, count)| *count > 0);
-    let reads_failed = cues::any_failing(&mut conn, &engine.provider_ids()).await?;
-    Ok(SyncReport { started_at, done, status, reads_failed })
+    report.ok_or(Error::Interrupted)?
 }
 
-/// Reads and plans on a scratch engine, whose open changes are then the plan.
+/// Reads and plans on a dry run's engine, whose open changes are then the plan.
 pub async fn preview(engine: &Arc<Engine>) -> Result<Unseen> {
-    assert!(engine.store.is_scratch(), "a preview must not queue real changes");
+    assert!(engine.store.is_dry_run(), "a preview must not queue real changes");
     identity::adopt(engine).await?;
     ask_for_everything(engine).await?;
     let (_never_open, may_write) = watch::channel(false);
     let stop = CancellationToken::new();
     let mut workers = JoinSet::new();
     for account in engine.accounts.values() {
-        workers.spawn(worker::run(Assignment {
+        workers.spawn(worker::run(Worker {
             engine: engine.clone(),
             account: account.clone(),
             mode: Mode::Once,
-            validity: Validity::expired(),
+            lease: LeaseDeadline::expired(),
             may_write: may_write.clone(),
             stop: stop.clone(),
         }));
@@ -114,16 +95,16 @@ pub async fn preview(engine: &Arc<Engine>) -> Result<Unseen> {
     }
     stop.cancel();
     workers.join_all().await.into_iter().collect::<Result<()>>()?;
-    Ok(planner::catch_up(engine).await?.unseen)
+    Ok(plan::catch_up(engine).await?.unseen)
 }
 
 async fn ask_for_everything(engine: &Engine) -> Result<()> {
     let mut tx = engine.store.write().await?;
     let now = engine.store.now();
     providers::want_polls(&mut tx, &engine.provider_ids(), now).await?;
-    pushing::retry_failing(&mut tx, now).await?;
-    cues::retry_now(&mut tx, now).await?;
-    tx.announce();
+    progress::retry_failing(&mut tx, now).await?;
+    refreshes::retry_now(&mut tx, now).await?;
+    tx.notify();
     Ok(tx.commit().await?)
 }
 
@@ -136,19 +117,19 @@ enum Goal {
 async fn wait_for(engine: &Engine, goal: Goal) -> Result<()> {
     let mut answered = Instant::now();
     let mut pause = CHECK_EVERY / 4;
-    let mut news = engine.store.news();
+    let mut wakeups = engine.store.subscribe();
     loop {
         let started = Instant::now();
         let check = async {
             // One snapshot, or work passing from one queue to the next could be missed in both.
             is_reached(engine, &mut *engine.store.snapshot().await?, goal).await
         };
-        let limit = if engine.store.is_scratch() { Duration::MAX } else { DATABASE_PATIENCE };
+        let limit = if engine.store.is_dry_run() { Duration::MAX } else { DATABASE_PATIENCE };
         match within(limit, check).await {
             Ok(true) => return Ok(()),
             Ok(false) => answered = Instant::now(),
             Err(Error::Database(_))
-                if answered.elapsed() < DATABASE_PATIENCE && !engine.store.is_scratch() => {}
+                if answered.elapsed() < DATABASE_PATIENCE && !engine.store.is_dry_run() => {}
             Err(error) => return Err(error),
         }
         // Checking takes a twentieth of the time at most, however much is stuck in the queue.
@@ -156,8 +137,8 @@ async fn wait_for(engine: &Engine, goal: Goal) -> Result<()> {
         let wait = pause.max(started.elapsed() * 20).min(Duration::from_millis(500));
         tokio::select! {
             () = tokio::time::sleep(wait) => {}
-            // The end of a poll is announced, and checking for it costs little.
-            _ = news.changed(), if goal == Goal::Read => {}
+            // The end of a poll is notified, and checking for it costs little.
+            _ = wakeups.changed(), if goal == Goal::Read => {}
         }
     }
 }
@@ -172,12 +153,12 @@ async fn is_reached(engine: &Engine, conn: &mut Conn, goal: Goal) -> Result<bool
         return Ok(false);
     }
     let up: Vec<ProviderId> = rows.iter().filter(|row| !row.gave_up).map(|row| row.id).collect();
-    if cues::untried_at(conn).await?.iter().any(|provider| up.contains(provider)) {
+    if refreshes::untried_at(conn).await?.iter().any(|provider| up.contains(provider)) {
         return Ok(false);
     }
     Ok(goal == Goal::Read
         || !(dirty::any(conn).await?
-            || pushing::any_can_move(conn, &engine.provider_ids(), &up).await?
+            || due::any_can_move(conn, &engine.provider_ids(), &up).await?
             || guard::any_ready(conn).await?
             || customers::next_wake(conn).await?.is_some_and(|at| at <= engine.store.now())))
 }

@@ -1,17 +1,18 @@
 //! What a kind of provider can do. The planner and engine ask this, never which vendor it is.
 
+use std::collections::BTreeSet;
+
 use super::Field;
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Capabilities {
     /// The fields its records have.
-    pub fields: &'static [Field],
+    pub fields: Vec<Field>,
     /// The fields its API can update. A difference in any other is a manual change.
-    pub writable: &'static [Field],
+    pub writable: Vec<Field>,
     pub creation: Creation,
     pub delivery: Delivery,
-    /// Whether a target may set `plan`, `send_email`, `is_rental` and `expires_in`.
-    pub grant_options: bool,
+
     /// Whether the vendor itself keeps a repeated create or grant from making a second one.
     pub deduplicates: bool,
     /// Whether one customer can be found by email without reading everyone.
@@ -20,7 +21,27 @@ pub struct Capabilities {
     pub incremental: bool,
     pub holdings: HoldingSource,
     /// Each holding state the vendor is known to report. Any other is unknown.
-    pub states: &'static [(&'static str, Meaning)],
+    pub states: Vec<(String, Meaning)>,
+}
+
+impl Capabilities {
+    pub fn meaning(&self, state: &str) -> Option<Meaning> {
+        self.states.iter().find(|(word, _)| word == state).map(|(_, meaning)| *meaning)
+    }
+
+    /// The states that count as active unless the config says otherwise.
+    pub fn active_states(&self) -> BTreeSet<String> {
+        let active = self
+            .states
+            .iter()
+            .filter(|(_, meaning)| matches!(meaning, Meaning::Active | Meaning::ActiveBasic));
+        active.map(|(word, _)| word.clone()).collect()
+    }
+}
+
+/// An owned copy of a table of states.
+pub fn states(table: &[(&str, Meaning)]) -> Vec<(String, Meaning)> {
+    table.iter().map(|&(word, meaning)| (word.to_owned(), meaning)).collect()
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,8 +77,8 @@ pub enum HoldingSource {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Meaning {
     Active,
-    /// Active, but on the free plan, so it does not stand in for a paid grant.
-    Free,
+    /// Active at the basic tier, so it does not stand in for a grant at the full one.
+    ActiveBasic,
     Ended,
     /// Ended by a person's decision (blocked, refunded), so it is not simply granted again.
     Barred,

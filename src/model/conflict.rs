@@ -37,7 +37,7 @@ impl ConflictKind {
     }
 }
 
-/// Something only a person can settle. A changed `detail` makes it a new conflict.
+/// Something only a person can resolve. A changed `detail` makes it a new conflict.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Conflict {
     pub kind: ConflictKind,

@@ -1,5 +1,6 @@
 //! The words of the job, with no I/O: records, holdings, customers, changes and conflicts.
 
+mod call_error;
 mod capabilities;
 mod change;
 mod conflict;
@@ -12,7 +13,8 @@ mod record;
 mod target;
 pub mod text;
 
-pub use capabilities::{Capabilities, Creation, Delivery, HoldingSource, Meaning};
+pub use call_error::CallError;
+pub use capabilities::{Capabilities, Creation, Delivery, HoldingSource, Meaning, states};
 pub(crate) use change::word_enum;
 pub use change::{Action, ChangeState, GuardClass, Hold, Write};
 pub use conflict::{Conflict, ConflictKind};
@@ -22,6 +24,6 @@ pub use ids::{ChangeId, CustomerId, HoldingId, ItemId, ProviderId, RecordId};
 pub use policy::{CreateMode, FieldRule, GuardLimits, Product, ProviderPolicy, RevokeMode, Wins};
 pub use profile::{Address, Field, PostalAddress, Profile, Value};
 pub use record::{Presence, RecordData};
-pub use target::{AccessPlan, ItemSet, Period, Target};
+pub use target::{ItemSet, Options, Period, Target, Terms, Tier};
 
 pub type Time = chrono::DateTime<chrono::Utc>;

@@ -5,6 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use chrono::{Days, Months};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{ItemId, Time};
@@ -48,47 +49,58 @@ impl ItemSet {
     }
 }
 
-/// An item to deliver, with the options of its grant.
+/// An item to deliver, and the terms of its grant. Its JSON is a stored format.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Target {
     pub item: ItemId,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub plan: Option<AccessPlan>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub send_email: bool,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub is_rental: bool,
+    #[serde(flatten)]
+    pub terms: Terms,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Terms {
+    /// `None` leaves it to the vendor, and counts as the full tier.
+    #[serde(default, rename = "plan", skip_serializing_if = "Option::is_none")]
+    pub tier: Option<Tier>,
+    #[serde(flatten)]
+    pub options: Options,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub expires_in: Option<Period>,
 }
 
 impl Target {
-    pub fn is_free(&self) -> bool {
-        self.plan == Some(AccessPlan::Free)
+    pub fn plain(item: ItemId) -> Self {
+        Self { item, terms: Terms::default() }
     }
 
-    pub fn plain(item: ItemId) -> Self {
-        Self { item, plan: None, send_email: false, is_rental: false, expires_in: None }
+    pub fn tier(&self) -> Tier {
+        self.terms.tier.unwrap_or(Tier::Full)
     }
 }
 
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
-)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum AccessPlan {
-    Free,
-    Standard,
+/// The level at which an item is held. A higher tier includes a lower one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Tier {
+    #[serde(rename = "free")]
+    Basic,
+    #[serde(rename = "standard")]
+    Full,
+}
+
+/// Options of a grant that only its adapter understands.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Options(serde_json::Map<String, serde_json::Value>);
+
+impl Options {
+    /// `typed` must serialise as a struct does.
+    pub fn of(typed: &impl Serialize) -> Self {
+        serde_json::to_value(typed).and_then(serde_json::from_value).expect("options are a struct")
+    }
+
+    pub fn typed<T: DeserializeOwned + Default>(&self) -> T {
+        T::deserialize(&self.0).unwrap_or_default()
+    }
 }
 
 /// A length of timed access in calendar units. Displays as `3-months`.

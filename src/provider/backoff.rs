@@ -29,6 +29,12 @@ impl Backoff {
         Self { schedule, cap }
     }
 
+    /// The delay after this many failed attempts.
+    pub fn after(attempts: i32, first: Duration, cap: Duration) -> Duration {
+        let mut backoff = Self::new(first, cap);
+        (0..=attempts.clamp(0, 32)).map(|_| backoff.next_delay()).last().unwrap_or(first)
+    }
+
     /// Never more than the cap.
     pub fn next_delay(&mut self) -> Duration {
         self.schedule.next_backoff().map_or(self.cap, |delay| delay.min(self.cap))

@@ -1,11 +1,13 @@
-//! What the engine lends an adapter: a shared rate budget, a place to report, and leave to write.
+//! What the engine gives an adapter: a shared rate budget, an observer, and write permits.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 
 use super::Result;
+use crate::model::ItemId;
 
 /// A request's place in its provider's one rate budget.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,16 +41,18 @@ pub trait Observer: Send + Sync {
     fn throttled(&self, waited: Duration);
 }
 
-/// The default has neither, for use without a database.
+/// The default is for use without a database.
 #[derive(Clone, Default)]
-pub struct Wiring {
+pub struct AdapterDeps {
     pub budget: Option<Arc<dyn SharedBudget>>,
     pub observer: Option<Arc<dyn Observer>>,
+    /// Every id that the config names at this provider.
+    pub mapped_ids: BTreeSet<ItemId>,
 }
 
-/// Leave to make one write.
+/// Permission to send one write. It expires with the lease.
 #[derive(Clone)]
-pub struct Ticket {
+pub struct WritePermit {
     pub urgency: Urgency,
     /// New for each attempt, since a vendor may replay even a failure under an old key.
     pub idempotency_key: String,

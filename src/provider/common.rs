@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::support::Section;
+use super::inspect::Section;
 use super::{Error, Reading, Result, Search, Unreadable};
 use crate::model::{EmailKey, Field, HoldingData, HoldingId, ItemId, RecordData, Time};
 
@@ -13,31 +13,31 @@ pub const OVERLAP: i64 = 120;
 pub const READS_IN_FLIGHT: usize = 4;
 
 impl Reading {
-    pub(super) fn of_records(records: Vec<RecordData>) -> Self {
+    pub(crate) fn of_records(records: Vec<RecordData>) -> Self {
         Self { records, ..Self::default() }
     }
 
-    pub(super) fn of_holdings(holdings: Vec<HoldingData>) -> Self {
+    pub(crate) fn of_holdings(holdings: Vec<HoldingData>) -> Self {
         Self { holdings, ..Self::default() }
     }
 
-    pub(super) fn of_record(record: RecordData) -> Self {
+    pub(crate) fn of_record(record: RecordData) -> Self {
         Self::of_records(vec![record])
     }
 
-    pub(super) fn of_holding(holding: HoldingData) -> Self {
+    pub(crate) fn of_holding(holding: HoldingData) -> Self {
         Self::of_holdings(vec![holding])
     }
 
     /// What several searches found, each record once.
-    pub(super) fn of_matches(mut records: Vec<RecordData>) -> Self {
+    pub(crate) fn of_matches(mut records: Vec<RecordData>) -> Self {
         let mut seen = BTreeSet::new();
         records.retain(|record| seen.insert(record.id.clone()));
         Self::of_records(records)
     }
 
     /// In a listing, one unreadable record is noted and skipped. Any other failure ends it.
-    pub(super) fn tolerate<T>(&mut self, read: Result<Option<T>>) -> Result<Option<T>> {
+    pub(crate) fn tolerate<T>(&mut self, read: Result<Option<T>>) -> Result<Option<T>> {
         match read {
             Err(Error::Unreadable(reason)) => {
                 self.unreadable.push(Unreadable { reason });
@@ -50,14 +50,14 @@ impl Reading {
 
 impl Search {
     /// Each known spelling, and its lower-case form.
-    pub(super) fn spellings(&self) -> BTreeSet<String> {
+    pub(crate) fn spellings(&self) -> BTreeSet<String> {
         let folded = self.emails.iter().filter_map(|email| EmailKey::new(email));
         let given = self.emails.iter().filter_map(|email| crate::model::text::clean(email));
         folded.map(|key| key.as_str().to_owned()).chain(given).collect()
     }
 
     /// Vendors match substrings or ignore filters, so every row that they return is checked.
-    pub(super) fn matches(&self, record: &RecordData) -> bool {
+    pub(crate) fn matches(&self, record: &RecordData) -> bool {
         let has_email = |key: EmailKey| {
             self.emails.iter().any(|email| EmailKey::new(email).as_ref() == Some(&key))
         };
@@ -67,7 +67,7 @@ impl Search {
 }
 
 impl Section {
-    pub(super) fn new(
+    pub(crate) fn new(
         title: &str,
         columns: &[&'static str],
         rows: Result<Vec<Vec<String>>>,
@@ -79,7 +79,7 @@ impl Section {
         Self { title: title.to_owned(), columns: columns.to_vec(), rows, gap }
     }
 
-    pub(super) fn of_subscriptions(holdings: Result<Vec<HoldingData>>) -> Self {
+    pub(crate) fn of_subscriptions(holdings: Result<Vec<HoldingData>>) -> Self {
         let row = |holding: HoldingData| {
             let items: Vec<_> = holding.items.iter().map(ItemId::as_str).collect();
             vec![holding.id.to_string(), items.join(", "), holding.state.to_string()]

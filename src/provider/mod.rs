@@ -1,39 +1,34 @@
-//! The vendors: one small trait, one HTTP client, and one adapter each.
+//! What every adapter implements, and what they share: the HTTP client and its pacer.
 //!
 //! Adapters translate and declare what they can do. They never compare with what is stored.
 
 mod backoff;
-mod bepaid;
 mod call;
-mod common;
-mod configure;
-mod connect;
-pub mod csv;
-mod devmate;
-mod error;
-mod http;
-mod invoiced;
+pub(crate) mod common;
+
+pub mod extras;
+pub(crate) mod http;
+pub mod inspect;
 pub mod limits;
 mod pacer;
 mod reading;
-mod settings;
-mod stripe;
-pub mod support;
-mod vhx;
-mod webhook;
-mod wire;
+pub(crate) mod settings;
+pub(crate) mod webhook;
+pub(crate) mod wire;
 
 use async_trait::async_trait;
 
 pub use self::backoff::Backoff;
-pub use call::{Lane, Observer, SharedBudget, Ticket, Urgency, Wiring};
-pub use connect::connect;
-pub use error::{Error, Result};
+pub use call::{AdapterDeps, Lane, Observer, SharedBudget, Urgency, WritePermit};
+
+pub use crate::model::CallError as Error;
 pub use reading::{Listed, Reading, Scope, Search, Sink, Subject, Unreadable};
-pub use settings::*;
-pub use webhook::{Cue, CueKind, Rejection, Webhook};
+pub use settings::{HttpSettings, Kind, Settings};
+pub use webhook::{RefreshKind, RefreshRequest, Rejection, Webhook};
 
 use crate::model::Write;
+
+pub type Result<T> = std::result::Result<T, Error>;
 
 #[async_trait]
 pub trait Provider: Send + Sync {
@@ -42,9 +37,9 @@ pub trait Provider: Send + Sync {
     /// `Ok` says that the listing finished. Rows may repeat.
     async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed>;
 
-    /// Reads one thing by id. `None` is the vendor's word that it does not exist.
+    /// Reads one thing by id. `None` is the vendor's answer that it does not exist.
     ///
-    /// A doubt is an error or an unknown state, never a `None` or an omission.
+    /// If unsure, give an error or an unknown state, never a `None` or an omission.
     async fn read(&self, subject: &Subject, urgency: Urgency) -> Result<Option<Reading>>;
 
     /// The records, without holdings, that have one of the emails (by key) or the marker.
@@ -54,16 +49,23 @@ pub trait Provider: Send + Sync {
     ///
     /// Returns what is now true of the thing written: the record after a create or update, and the
     /// holding after a grant or revoke (in the gone state) or a create that delivered one.
-    async fn write(&self, write: &Write, ticket: &Ticket) -> Result<Reading>;
+    async fn write(&self, write: &Write, permit: &WritePermit) -> Result<Reading>;
 
     /// One cheap request, not retried, that shows whether the vendor answers and takes our key.
     async fn probe(&self) -> Result<()>;
 
-    /// Authenticates a delivery and says what to read. An event we do not use gives no cues.
-    fn webhook(&self, _delivery: &Webhook<'_>) -> std::result::Result<Vec<Cue>, Rejection> {
+    /// Authenticates a delivery and says what to read. An event we do not use asks for no refresh.
+    fn webhook(
+        &self,
+        _delivery: &Webhook<'_>,
+    ) -> std::result::Result<Vec<RefreshRequest>, Rejection> {
         Err(Rejection::Off)
     }
 
-    /// The calls that only support work needs.
-    fn support(&self) -> &dyn support::Support;
+    /// The calls that answer a person's questions.
+    fn inspect(&self) -> &dyn inspect::Inspect;
+
+    fn extras(&self) -> extras::Extras<'_> {
+        extras::Extras::default()
+    }
 }

@@ -1,28 +1,59 @@
-//! Each kind of provider, and what it is configured with.
+//! What an adapter tells the rest of the program about a configured provider.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
+use std::any::Any;
+use std::fmt::Debug;
 use std::num::NonZeroU32;
-use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use secrecy::SecretString;
-use url::Url;
+use url::{Host, Url};
 
-use crate::model::{
-    Capabilities, Creation, Delivery, Field, HoldingSource, ItemId, Meaning, word_enum,
-};
+use super::{AdapterDeps, Provider, Result};
+use crate::document::keys::{Keys, Rule, Type, duration, flag, keys, secret, text, whole_number};
+use crate::document::{DAY, HOUR};
+use crate::model::{Capabilities, ItemId, Terms};
 
-word_enum!(Kind { Vhx, Invoiced, Devmate, Bepaid, Stripe, Csv });
+const MAX_RATE: u32 = 1_000_000;
 
-#[derive(Debug, Clone)]
-pub enum Settings {
-    Vhx(VhxSettings),
-    Invoiced(KeySettings),
-    Devmate(KeySettings),
-    Bepaid(BepaidSettings),
-    Stripe(KeySettings),
-    Csv(CsvSettings),
+/// An adapter's entry in the registry, `adapters::KINDS`.
+pub struct Kind {
+    /// The value of `kind` in the config.
+    pub name: &'static str,
+    /// Its own config keys.
+    pub keys: fn() -> Keys<Arc<dyn Settings>>,
+}
+
+/// One provider's own config keys, once read.
+pub trait Settings: Any + Debug + Send + Sync {
+    fn capabilities(&self) -> Capabilities;
+
+    /// `None` for a provider that is not reached over HTTP.
+    fn http(&self) -> Option<&HttpSettings>;
+
+    /// Makes the adapter. Nothing is sent or read until it is called.
+    fn connect(&self, deps: AdapterDeps) -> Result<Arc<dyn Provider>>;
+
+    /// An id from the config, as this provider's holdings spell it.
+    fn item(&self, id: &str) -> ItemId {
+        ItemId::new(id)
+    }
+
+    /// The keys that a target may have beside its `id`.
+    fn term_keys(&self) -> Keys<Terms> {
+        Keys::new(Vec::new(), |_| Ok(Terms::default()))
+    }
+
+    /// A key that `create = "all"` needs and that is not set, with what it should hold.
+    fn lacks_to_create_everyone(&self) -> Option<(&'static str, &'static str)> {
+        None
+    }
+}
+
+impl<S: Settings> Keys<S> {
+    pub fn into_settings(self) -> Keys<Arc<dyn Settings>> {
+        self.then(|settings, _| Ok(Arc::new(settings) as Arc<dyn Settings>))
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -34,194 +65,57 @@ pub struct HttpSettings {
     pub retry_for: Duration,
 }
 
-#[derive(Debug, Clone)]
-pub struct KeySettings {
-    pub http: HttpSettings,
-    pub api_key: SecretString,
-    pub webhook_secret: Option<SecretString>,
-}
-
-#[derive(Debug, Clone)]
-pub struct VhxSettings {
-    pub account: KeySettings,
-    pub create_rate: NonZeroU32,
-}
-
-#[derive(Debug, Clone)]
-pub struct BepaidSettings {
-    pub http: HttpSettings,
-    pub shop_id: String,
-    pub secret_key: SecretString,
-    pub webhook: bool,
-    /// DER, as `SubjectPublicKeyInfo`.
-    pub public_key: Option<Vec<u8>>,
-    pub fallback_ip: Option<IpAddr>,
-}
-
-#[derive(Debug, Clone)]
-pub struct CsvSettings {
-    pub path: PathBuf,
-    pub encoding: Option<&'static encoding_rs::Encoding>,
-    /// The header to read for a column, where the usual spellings do not cover it. `None` says
-    /// that the file has no such column.
-    pub columns: BTreeMap<CsvColumn, Option<String>>,
-    /// The products that the config maps by name, by which a misplaced one is recognised.
-    pub mapped: BTreeSet<ItemId>,
-    pub date_format: Option<String>,
-    pub timezone: chrono_tz::Tz,
-}
-
-word_enum!(CsvColumn { Email, Id, Name, FirstName, LastName, Company, Phone, Product, Expires });
-
-impl Settings {
-    pub fn kind(&self) -> Kind {
-        match self {
-            Self::Vhx(_) => Kind::Vhx,
-            Self::Invoiced(_) => Kind::Invoiced,
-            Self::Devmate(_) => Kind::Devmate,
-            Self::Bepaid(_) => Kind::Bepaid,
-            Self::Stripe(_) => Kind::Stripe,
-            Self::Csv(_) => Kind::Csv,
-        }
-    }
-
-    /// `None` for a provider that is not reached over HTTP.
-    pub fn http(&self) -> Option<&HttpSettings> {
-        match self {
-            Self::Vhx(VhxSettings { account, .. })
-            | Self::Invoiced(account)
-            | Self::Devmate(account)
-            | Self::Stripe(account) => Some(&account.http),
-            Self::Bepaid(settings) => Some(&settings.http),
-            Self::Csv(_) => None,
-        }
+keys! {
+    struct HttpKeys(usual_url: &'static str, usual_rate: &'static str) {
+        /// The scheme and host of the API.
+        base_url: String = text().or(usual_url),
+        /// Allows plain HTTP to a host other than this machine.
+        allow_http: bool = flag().or("false"),
+        /// The most requests in a second.
+        rate: NonZeroU32 = per_second().or(usual_rate),
+        /// How long one request may take.
+        timeout: Duration = duration(Duration::from_millis(10)..=HOUR).or("30s"),
+        /// How long a failing request is tried again.
+        retry_for: Duration = duration(Duration::ZERO..=DAY).or("2m"),
     }
 }
 
-impl Kind {
-    pub fn capabilities(self) -> &'static Capabilities {
-        match self {
-            Self::Vhx => &VHX,
-            Self::Invoiced => &INVOICED,
-            Self::Devmate => &DEVMATE,
-            Self::Bepaid => &BEPAID,
-            Self::Stripe => &STRIPE,
-            Self::Csv => &CSV,
-        }
+impl HttpSettings {
+    pub fn keys(usual_url: &'static str, usual_rate: &'static str) -> Keys<Self> {
+        HttpKeys::keys(usual_url, usual_rate).then(|keys, table| {
+            let HttpKeys { rate, timeout, retry_for, .. } = keys;
+            let base_url = base_url(&keys.base_url, keys.allow_http)
+                .map_err(|fix| table.error_at("base_url", fix))?;
+            Ok(Self { base_url, rate, timeout, retry_for })
+        })
     }
 }
 
-use Field::{Address, Company, Email, Name, Phone};
-use Meaning::{Active, Barred, Ended, Free};
+pub fn api_key() -> Rule<SecretString> {
+    secret().required(r#"add api_key = { env = "NAME" }"#)
+}
 
-const VHX: Capabilities = Capabilities {
-    fields: &[Name, Email],
-    writable: &[Name],
-    creation: Creation::NeedsEmailAndItem,
-    delivery: Delivery::GrantAndRevoke,
-    grant_options: true,
-    deduplicates: true,
-    searchable: true,
-    incremental: false,
-    holdings: HoldingSource::PerItem,
-    states: &[("enabled", Active), ("free", Free)],
-};
-const INVOICED: Capabilities = Capabilities {
-    fields: &Field::ALL,
-    writable: &[Name, Email, Phone, Address],
-    creation: Creation::EmailOptional,
-    delivery: Delivery::WouldCharge,
-    grant_options: false,
-    deduplicates: false,
-    searchable: true,
-    incremental: true,
-    holdings: HoldingSource::Listed,
-    states: &[
-        ("active", Active),
-        ("past_due", Active),
-        ("not_started", Active),
-        ("paused", Ended),
-        ("finished", Ended),
-        ("canceled", Ended),
-    ],
-};
-const DEVMATE: Capabilities = Capabilities {
-    fields: &Field::ALL,
-    writable: &Field::ALL,
-    creation: Creation::NeedsEmail,
-    delivery: Delivery::GrantOnly,
-    grant_options: false,
-    deduplicates: false,
-    searchable: true,
-    incremental: false,
-    holdings: HoldingSource::Listed,
-    states: &[
-        ("unused", Active),
-        ("activated", Active),
-        ("expired", Ended),
-        ("blocked", Barred),
-        ("refunded", Barred),
-    ],
-};
-const BEPAID: Capabilities = Capabilities {
-    fields: &[Name, Email, Phone, Address],
-    writable: &[],
-    creation: Creation::NeedsEmail,
-    delivery: Delivery::WouldCharge,
-    grant_options: false,
-    deduplicates: false,
-    searchable: false,
-    incremental: false,
-    holdings: HoldingSource::Tracked,
-    states: &[
-        ("pending", Ended),
-        ("tokenizing", Ended),
-        ("redirecting", Ended),
-        ("active", Active),
-        ("trial", Active),
-        ("processing", Active),
-        ("trial_processing", Active),
-        ("notified", Active),
-        ("getting_status", Active),
-        ("trial_get_status", Active),
-        ("failed_attempt", Active),
-        ("rescuing", Active),
-        ("canceled", Active),
-        ("failed", Ended),
-        ("error", Ended),
-        ("expired", Ended),
-    ],
-};
-const STRIPE: Capabilities = Capabilities {
-    fields: &[Name, Email, Phone, Address],
-    writable: &[Name, Email, Phone, Address],
-    creation: Creation::EmailOptional,
-    delivery: Delivery::WouldCharge,
-    grant_options: false,
-    deduplicates: false,
-    searchable: true,
-    incremental: true,
-    holdings: HoldingSource::Listed,
-    states: &[
-        ("active", Active),
-        ("trialing", Active),
-        ("past_due", Active),
-        ("incomplete", Ended),
-        ("incomplete_expired", Ended),
-        ("unpaid", Ended),
-        ("paused", Ended),
-        ("canceled", Ended),
-    ],
-};
-const CSV: Capabilities = Capabilities {
-    fields: &[Name, Email, Company, Phone],
-    writable: &[],
-    creation: Creation::Unsupported,
-    delivery: Delivery::ReadOnly,
-    grant_options: false,
-    deduplicates: false,
-    searchable: true,
-    incremental: false,
-    holdings: HoldingSource::Listed,
-    states: &[("listed", Active)],
-};
+pub fn per_second() -> Type<NonZeroU32> {
+    whole_number(1..=MAX_RATE).map(|rate| NonZeroU32::new(rate).unwrap_or(NonZeroU32::MIN))
+}
+
+fn base_url(text: &str, allow_http: bool) -> std::result::Result<Url, &'static str> {
+    let url = Url::parse(text)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or(r#"must be a scheme and a host, such as "https://api.example.com""#)?;
+    let is_loopback = match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    };
+    if !url.username().is_empty() || url.password().is_some() {
+        Err("must not hold a user or password; the provider has a key for its secret")
+    } else if url.path() != "/" || url.query().is_some() || url.fragment().is_some() {
+        Err("must be a scheme and a host only; remove what follows the host")
+    } else if url.scheme() == "http" && !is_loopback && !allow_http {
+        Err("plain HTTP would send the key unencrypted; use https, or set allow_http = true")
+    } else {
+        Ok(url)
+    }
+}

@@ -1,4 +1,4 @@
-//! A webhook is only a cue to read the truth from the API.
+//! A webhook only names what to refresh. The truth comes from the API.
 
 use std::borrow::Cow;
 
@@ -18,12 +18,12 @@ pub struct Webhook<'a> {
 
 word_enum!(
     /// Which kind of subject to read.
-    CueKind { Profile, Record, Holding }
+    RefreshKind { Profile, Record, Holding }
 );
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Cue {
-    pub kind: CueKind,
+pub struct RefreshRequest {
+    pub kind: RefreshKind,
     /// Not blank, without NULs, and within the id limit.
     pub id: String,
 }
@@ -36,30 +36,30 @@ pub enum Rejection {
 }
 
 impl Webhook<'_> {
-    pub(super) fn header(&self, name: &str) -> Option<&str> {
+    pub(crate) fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name)?.to_str().ok().map(str::trim)
     }
 
-    pub(super) fn text(&self) -> Cow<'_, str> {
+    pub(crate) fn text(&self) -> Cow<'_, str> {
         String::from_utf8_lossy(self.body)
     }
 }
 
-impl Cue {
-    /// No cue if the event has no usable id.
-    pub(super) fn about(kind: CueKind, id: Scalar<'_>) -> Vec<Self> {
+impl RefreshRequest {
+    /// Empty if the event has no usable id.
+    pub(crate) fn about(kind: RefreshKind, id: Scalar<'_>) -> Vec<Self> {
         id.id("id").into_iter().map(|id| Self { kind, id }).collect()
     }
 }
 
 /// In constant time. Digests are compared, so that not even the secret's length shows.
-pub(super) fn is_secret(given: &[u8], secret: &[u8]) -> bool {
+pub(crate) fn is_secret(given: &[u8], secret: &[u8]) -> bool {
     let [given, secret] = [given, secret].map(|bytes| digest::digest(&digest::SHA256, bytes));
     constant_time::verify_slices_are_equal(given.as_ref(), secret.as_ref()).is_ok()
 }
 
 /// Whether one of `tags` is the message's HMAC-SHA256, compared in constant time.
-pub(super) fn is_signed(
+pub(crate) fn is_signed(
     message: &[u8],
     secret: &SecretString,
     tags: impl IntoIterator<Item = Vec<u8>>,

@@ -1,12 +1,12 @@
 //! Gets missing access to a customer: a grant where they have a record, a create where they do not.
 
 use super::products::Missing;
-use super::{Basis, Context, Plan, ProviderRules, Rival, Snapshot, Wanted};
+use super::{Basis, Context, EmailCollision, Plan, ProviderRules, Snapshot, Wanted};
 use crate::model::{ConflictKind, CreateMode, Creation, GuardClass, ProviderId, Write};
 
 pub(super) fn provide(
     snapshot: &Snapshot,
-    rivals: &[Rival],
+    collisions: &[EmailCollision],
     mut missing: Vec<Missing>,
     cx: Context<'_>,
     plan: &mut Plan,
@@ -20,8 +20,8 @@ pub(super) fn provide(
                 CreateMode::Entitled => !here.is_empty(),
                 CreateMode::All => snapshot.records.iter().any(|record| cx.is_current(record)),
             };
-            if wanted && may_create(snapshot, rivals, (provider, rules), &here, cx, plan) {
-                let create = create(snapshot, (provider, rules), here, cx, plan);
+            if wanted && may_create(snapshot, collisions, provider, rules, &here, cx, plan) {
+                let create = create(snapshot, provider, rules, here, cx, plan);
                 plan.wanted.extend(create);
             }
             continue;
@@ -29,9 +29,9 @@ pub(super) fn provide(
         if records.next().is_some() && !here.is_empty() {
             plan.shared_email(snapshot, provider, cx);
         }
-        for Missing { target, reason, backers, .. } in here {
+        for Missing { target, reason, justifications, .. } in here {
             let write = Write::Grant { record: oldest.id.clone(), target };
-            let basis = Basis { backers, ..Basis::default() };
+            let basis = Basis { justifications, ..Basis::default() };
             plan.wanted.push(Wanted { basis, ..Wanted::new(provider, write, reason) });
         }
     }
@@ -39,8 +39,9 @@ pub(super) fn provide(
 
 fn may_create(
     snapshot: &Snapshot,
-    rivals: &[Rival],
-    (provider, rules): (ProviderId, &ProviderRules),
+    collisions: &[EmailCollision],
+    provider: ProviderId,
+    rules: &ProviderRules,
     missing: &[Missing],
     cx: Context<'_>,
     plan: &mut Plan,
@@ -58,16 +59,19 @@ fn may_create(
         }
         return optional;
     };
-    let in_the_way = rivals.iter().find(|rival| {
-        rival.email == email && (rival.provider == provider || (rival.came_first && !rival.settled))
+    let in_the_way = collisions.iter().find(|collision| {
+        collision.email == email
+            && (collision.provider == provider || (collision.came_first && !collision.kept_apart))
     });
     // Where we came first, the other side reports the clash.
-    if let Some(rival) = in_the_way.filter(|rival| rival.settled && !missing.is_empty()) {
+    if let Some(collision) =
+        in_the_way.filter(|collision| collision.kept_apart && !missing.is_empty())
+    {
         let detail = format!(
             "they have earned access at {}, where their email {} is another customer's ({})",
             rules.name,
             email.as_str(),
-            rival.label
+            collision.label
         );
         plan.conflict(ConflictKind::EmailInUse, detail);
     }
@@ -76,14 +80,15 @@ fn may_create(
 
 fn create(
     snapshot: &Snapshot,
-    (provider, rules): (ProviderId, &ProviderRules),
+    provider: ProviderId,
+    rules: &ProviderRules,
     mut missing: Vec<Missing>,
     cx: Context<'_>,
     plan: &Plan,
 ) -> Option<Wanted> {
     // One mistyped id must not keep a customer from their other products.
     missing.sort_by_key(|each| {
-        cx.situation.unknown_items.contains(&(provider, each.target.item.clone()))
+        cx.global.unknown_items.contains(&(provider, each.target.item.clone()))
     });
     // A vendor may fill a gap with a value of its own. So unless access is waiting, the create waits.
     let profile = plan.canonical.for_create(snapshot, provider, cx);
@@ -101,7 +106,7 @@ fn create(
         Creation::EmailOptional | Creation::NeedsEmail => None,
         Creation::NeedsEmailAndItem => Some(match missing.next() {
             Some(first) => {
-                basis.backers = first.backers;
+                basis.justifications = first.justifications;
                 first.target
             }
             None => rules.policy.default_product.clone()?,

@@ -44,8 +44,3 @@ pub fn judge(class: GuardClass, load: Load, managed: u64, limits: &GuardLimits) 
         limits.count, limits.percent
     ))
 }
-
-/// Whether this many records going at once looks like a wrong key rather than deletions.
-pub fn is_mass_absence(gone: u64, had: u64) -> bool {
-    gone >= 3 && gone * 2 > had
-}

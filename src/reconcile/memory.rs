@@ -31,12 +31,12 @@ impl Digest {
     }
 }
 
-pub type FieldMemory = BTreeMap<Field, FieldTrace>;
+pub type FieldMemory = BTreeMap<Field, FieldHistory>;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct FieldTrace {
-    /// The value at the last look. Kept only where `latest` needs it.
+pub struct FieldHistory {
+    /// The value when it was last planned. Kept only where `latest` needs it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seen: Option<Digest>,
     /// When we last saw someone else change it.
@@ -63,36 +63,36 @@ word_enum!(Origin {
 /// Why a delivered holding is there, and when it should go.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Ledger {
+pub struct Provenance {
     pub origin: Origin,
     /// By product name.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub backers: BTreeMap<String, Backer>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty", rename = "backers")]
+    pub justifications: BTreeMap<String, Justification>,
     #[serde(skip_serializing_if = "Timed::is_unused")]
     pub timed: Timed,
     /// Being blocked or refunded is no bar: we asked for it, or it was replaced.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub excused: bool,
-    /// We granted it on a plan other than the free one.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub paid_plan: bool,
-    /// The vendor has reported it on the free plan.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub seen_free: bool,
+    /// We granted it at the full tier.
+    #[serde(skip_serializing_if = "std::ops::Not::not", rename = "paid_plan")]
+    pub granted_full: bool,
+    /// The vendor has reported it at the basic tier.
+    #[serde(skip_serializing_if = "std::ops::Not::not", rename = "seen_free")]
+    pub seen_basic: bool,
     /// Since when its state has been unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unknown_since: Option<Time>,
 }
 
-impl Default for Ledger {
+impl Default for Provenance {
     fn default() -> Self {
         Self {
             origin: Origin::Foreign,
-            backers: BTreeMap::new(),
+            justifications: BTreeMap::new(),
             timed: Timed::default(),
             excused: false,
-            paid_plan: false,
-            seen_free: false,
+            granted_full: false,
+            seen_basic: false,
             unknown_since: None,
         }
     }
@@ -100,7 +100,7 @@ impl Default for Ledger {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Backer {
+pub struct Justification {
     /// The holding last seen earning the product. `None` if we never saw one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub earner: Option<Earner>,
@@ -147,9 +147,9 @@ impl Timed {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Basis {
-    /// The backers that a granted holding starts with.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub backers: BTreeMap<String, Backer>,
+    /// The justifications that a granted holding starts with.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty", rename = "backers")]
+    pub justifications: BTreeMap<String, Justification>,
     /// The value that an update replaces.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub before: Option<Digest>,

@@ -2,22 +2,24 @@
 //!
 //! All of it is synchronous and pure, with the time passed in.
 
+pub mod absence;
 mod creates;
+mod email_collisions;
 pub mod fields;
 pub mod guard;
+pub mod lifecycle;
 pub mod link;
 mod memory;
 mod plan;
 pub mod products;
 pub mod queue;
-mod rivals;
 mod rules;
 mod snapshot;
 #[cfg(test)]
 mod tests;
 
-pub use memory::{Backer, Basis, Digest, FieldMemory, Ledger, Origin};
+pub use email_collisions::{EmailCollision, collisions_of};
+pub use memory::{Basis, Digest, FieldMemory, Justification, Origin, Provenance};
 pub use plan::{Plan, Unseen, Wanted, plan};
-pub use rivals::{Rival, rivals_of};
-pub use rules::{Context, Deliverable, ProviderRules, Rules, Situation};
+pub use rules::{Context, Deliverable, GlobalState, ProviderRules, Rules};
 pub use snapshot::{Holding, OpenChange, Progress, Record, Snapshot};

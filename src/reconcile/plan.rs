@@ -1,7 +1,7 @@
 //! One customer's stored state in, the changes that should be open for them out.
 
 use super::fields::{self, Canonical};
-use super::{Basis, Context, Rival, Snapshot, creates, products, rivals};
+use super::{Basis, Context, EmailCollision, Snapshot, creates, email_collisions, products};
 use crate::model::{Conflict, ConflictKind, GuardClass, Hold, Presence, ProviderId, Time, Write};
 
 #[derive(Debug, Default)]
@@ -41,7 +41,7 @@ pub struct Wanted {
     pub by_hand: bool,
     pub hold: Option<Hold>,
     pub class: Option<GuardClass>,
-    /// The providers whose data it rests on: the guard waits for their polls, a revoke for their word.
+    /// The providers whose data it rests on: the guard waits for their polls, a revoke for their confirmation.
     pub sources: Vec<ProviderId>,
 }
 
@@ -60,18 +60,18 @@ impl Wanted {
     }
 }
 
-/// Updates the snapshot's field memory and ledgers. Planning the result again changes nothing.
-pub fn plan(snapshot: &mut Snapshot, rivals: &[Rival], cx: Context<'_>) -> Plan {
+/// Updates the snapshot's field memory and its holdings' provenance. Planning the result again changes nothing.
+pub fn plan(snapshot: &mut Snapshot, collisions: &[EmailCollision], cx: Context<'_>) -> Plan {
     let mut plan = Plan::default();
     fields::remember(snapshot, cx);
-    let access = products::review(snapshot, rivals, cx, &mut plan);
+    let access = products::review(snapshot, collisions, cx, &mut plan);
     plan.canonical = fields::canonical(snapshot, &access.earning_records, cx);
-    creates::provide(snapshot, rivals, access.missing, cx, &mut plan);
-    fields::updates(snapshot, rivals, cx, &mut plan);
-    fields::mismatched_emails(snapshot, rivals, &access.routes, cx, &mut plan);
+    creates::provide(snapshot, collisions, access.missing, cx, &mut plan);
+    fields::updates(snapshot, collisions, cx, &mut plan);
+    fields::mismatched_emails(snapshot, collisions, &access.routes, cx, &mut plan);
     // Revokes go last, so that swapping one product for another leaves no gap.
     plan.wanted.extend(access.revokes);
-    rivals::report(snapshot, rivals, cx, &mut plan);
+    email_collisions::report(snapshot, collisions, cx, &mut plan);
     for wanted in &mut plan.wanted {
         wanted.hold = vanished(snapshot, wanted, cx).or(wanted.hold.take());
     }

@@ -1,5 +1,6 @@
 //! Turns what is wanted into edits of the changes that are already open.
 
+use super::products::tier;
 use super::{Context, Digest, OpenChange, Progress, Snapshot, Wanted};
 use crate::model::{ChangeState, Standing, Target, Write, word_enum};
 
@@ -16,7 +17,7 @@ pub struct NewChange {
     pub wanted: Wanted,
     pub state: ChangeState,
     pub note: Option<String>,
-    /// Its record was made just now, so there is nothing to look for before sending.
+    /// Its record was made just now, so there is nothing to verify before sending.
     pub just_created: bool,
 }
 
@@ -121,7 +122,8 @@ fn refresh(open: &mut OpenChange, new: Wanted) {
 fn took_effect(open: &OpenChange, snapshot: &Snapshot, cx: Context<'_>) -> bool {
     let holds = |target: &Target| {
         snapshot.holdings_of(open.provider, &target.item).any(|(record, holding)| {
-            cx.standing(record, holding) == Standing::Active && cx.suffices(record, holding, target)
+            cx.standing(record, holding) == Standing::Active
+                && tier::suffices(record, holding, target, cx)
         })
     };
     match &open.write {

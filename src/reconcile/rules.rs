@@ -20,7 +20,7 @@ pub struct Rules {
 #[derive(Debug)]
 pub struct ProviderRules {
     pub name: String,
-    pub capabilities: &'static Capabilities,
+    pub capabilities: Capabilities,
     pub policy: ProviderPolicy,
 }
 
@@ -79,7 +79,7 @@ impl Rules {
 
 /// What is true of the whole database at one instant.
 #[derive(Debug, Clone, Default)]
-pub struct Situation {
+pub struct GlobalState {
     pub now: Time,
     /// The providers that have finished a listing, with the items whose holders it covered.
     pub listed: BTreeMap<ProviderId, ItemSet>,
@@ -91,20 +91,20 @@ pub struct Situation {
 #[derive(Debug, Clone, Copy)]
 pub struct Context<'a> {
     pub rules: &'a Rules,
-    pub situation: &'a Situation,
+    pub global: &'a GlobalState,
 }
 
 impl Context<'_> {
     pub fn now(&self) -> Time {
-        self.situation.now
+        self.global.now
     }
 
     pub fn is_listed(&self, provider: ProviderId) -> bool {
-        self.situation.listed.contains_key(&provider)
+        self.global.listed.contains_key(&provider)
     }
 
     pub fn knows_holders(&self, provider: ProviderId, item: &ItemId) -> bool {
-        let listed = self.situation.listed.get(&provider);
+        let listed = self.global.listed.get(&provider);
         listed.is_some_and(|items| items.matches(std::slice::from_ref(item)))
     }
 
@@ -129,16 +129,7 @@ impl Context<'_> {
         }
     }
 
-    /// Whether an active holding of the target's item is as good as the target.
-    pub fn suffices(&self, record: &Record, holding: &Holding, target: &Target) -> bool {
-        // A vendor may report one plan for all of a customer's products, so our own grant stands.
-        target.is_free()
-            || holding.ledger.paid_plan
-            || self.meaning(record, holding) != Some(Meaning::Free)
-    }
-
     pub fn meaning(&self, record: &Record, holding: &Holding) -> Option<Meaning> {
-        let states = self.rules.providers.get(&record.provider)?.capabilities.states;
-        states.iter().find(|(word, _)| *word == holding.state.as_str()).map(|(_, meaning)| *meaning)
+        self.rules.providers.get(&record.provider)?.capabilities.meaning(holding.state.as_str())
     }
 }

@@ -1,6 +1,6 @@
 //! All that is stored about one customer.
 
-use super::{Basis, FieldMemory, Ledger};
+use super::{Basis, FieldMemory, Provenance};
 use crate::model::{
     ChangeId, ChangeState, CustomerId, GuardClass, HoldingId, HoldingState, ItemId, Presence,
     Profile, ProviderId, RecordId, Time, Write,
@@ -66,7 +66,7 @@ pub struct Holding {
     pub items: Vec<ItemId>,
     pub state: HoldingState,
     pub until: Option<Time>,
-    pub ledger: Ledger,
+    pub provenance: Provenance,
 }
 
 /// A change that is not done yet.

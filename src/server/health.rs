@@ -11,7 +11,7 @@ use super::Shared;
 pub(super) const DATABASE_TIME: Duration = Duration::from_secs(2);
 
 pub(super) async fn alive(State(shared): State<Shared>) -> (StatusCode, &'static str) {
-    match shared.pulse.is_alive() {
+    match shared.liveness.is_alive() {
         true => (StatusCode::OK, "ok\n"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "the main loop is stuck\n"),
     }
@@ -38,7 +38,7 @@ mod tests {
         };
         assert_eq!(after(40).await, StatusCode::OK);
         assert_eq!(after(10).await, StatusCode::SERVICE_UNAVAILABLE);
-        shared.pulse.beat();
+        shared.liveness.beat();
         assert_eq!(after(1).await, StatusCode::OK);
     }
 }

@@ -41,7 +41,7 @@ pub async fn serve(listener: TcpListener, shared: Shared, stop: CancellationToke
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(service));
         let connection = open.watch(connection);
         tokio::spawn(async move {
-            // A client that hangs up is no news.
+            // A client that hangs up is not worth a log line.
             let _ = connection.await;
             drop(place);
         });

@@ -15,8 +15,8 @@ use super::Shared;
 use super::health::DATABASE_TIME;
 use crate::engine::Engine;
 use crate::engine::meters::ByProvider;
-use crate::engine::status::{self, ProviderStatus, Status};
 use crate::model::{Action, ChangeState};
+use crate::ops::status::{self, ProviderStatus, Status};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, EncodeLabelSet)]
 struct ByAction {
@@ -108,7 +108,7 @@ fn register_changes(registry: &mut Registry, status: &Status) {
     for (name, each) in &status.providers {
         for &action in Action::VARIANTS {
             for &state in ChangeState::VARIANTS {
-                let count = status.tallies.changes(each.id, action, state);
+                let count = status.counters.changes(each.id, action, state);
                 let (provider, action) = (name.clone(), action.to_string());
                 if state == ChangeState::Done {
                     done.get_or_create(&ByAction { provider, action })

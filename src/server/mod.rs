@@ -16,14 +16,14 @@ use tokio::sync::watch;
 pub use listener::serve;
 
 use crate::engine::meters::Meters;
-use crate::engine::{Engine, Pulse};
+use crate::engine::{Engine, Liveness};
 
 #[derive(Clone, Default)]
 pub struct Shared {
     /// Empty until the database has first answered. A reload replaces it.
     pub engine: watch::Sender<Option<Arc<Engine>>>,
     pub meters: Meters,
-    pub pulse: Pulse,
+    pub liveness: Liveness,
     pub standing_by: watch::Sender<bool>,
     pub reload_failed: Arc<AtomicBool>,
 }

@@ -1,4 +1,4 @@
-//! Takes a webhook as a cue: checks it, stores what it names, and answers.
+//! Receives a webhook: checks it, stores what it names, and answers.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use tracing::{debug, warn};
 use super::Shared;
 use crate::engine::meters::WebhookOutcome;
 use crate::engine::{Account, Engine};
-use crate::provider::{Cue, Rejection, Webhook};
+use crate::provider::{RefreshRequest, Rejection, Webhook};
 
 /// The vendors' events are a few kilobytes.
 const BODY_BYTES: usize = 1024 * 1024;
@@ -47,8 +47,10 @@ pub(super) async fn receive(
         Err(Rejection::Unauthentic) => {
             (WebhookOutcome::Rejected, (StatusCode::UNAUTHORIZED, "not authentic\n"))
         }
-        Ok(cues) if cues.is_empty() => (WebhookOutcome::Ignored, (StatusCode::OK, "ok\n")),
-        Ok(cues) => match store(&engine, account, &cues).await {
+        Ok(refreshes) if refreshes.is_empty() => {
+            (WebhookOutcome::Ignored, (StatusCode::OK, "ok\n"))
+        }
+        Ok(refreshes) => match store(&engine, account, &refreshes).await {
             Ok(()) => (WebhookOutcome::Accepted, (StatusCode::OK, "ok\n")),
             Err(error) => {
                 warn!(provider, %error, "a webhook could not be stored");
@@ -61,8 +63,12 @@ pub(super) async fn receive(
     reply
 }
 
-async fn store(engine: &Engine, account: &Account, cues: &[Cue]) -> anyhow::Result<()> {
-    Ok(tokio::time::timeout(STORE_TIME, engine.cue(account, cues)).await??)
+async fn store(
+    engine: &Engine,
+    account: &Account,
+    refreshes: &[RefreshRequest],
+) -> anyhow::Result<()> {
+    Ok(tokio::time::timeout(STORE_TIME, engine.refresh(account, refreshes)).await??)
 }
 
 async fn read(headers: &HeaderMap, body: Body) -> Result<body::Bytes, Reply> {

@@ -1,6 +1,6 @@
 //! The configs that the database has run with, and the identity of the database itself.
 
-use super::{Conn, Result, seat};
+use super::{Conn, Result, lock_session};
 use crate::model::Time;
 
 #[derive(sqlx::FromRow)]
@@ -29,7 +29,7 @@ pub async fn was_edited(conn: &mut Conn) -> Result<bool> {
 
 /// Whether any live process runs this config.
 pub async fn is_running(conn: &mut Conn, fingerprint: i64) -> Result<bool> {
-    seat::is_running(conn, fingerprint).await
+    lock_session::is_running(conn, fingerprint).await
 }
 
 pub async fn make_current(conn: &mut Conn, fingerprint: i64, now: Time) -> Result<()> {

@@ -29,16 +29,16 @@ const CHANNEL: &str = "custsync";
 #[derive(Clone)]
 pub struct Store {
     pub(super) pool: PgPool,
-    /// Works on private copies of the tables. See `Store::scratch`.
-    pub(super) is_scratch: bool,
+    /// Works on private copies of the tables. See `Store::dry_run`.
+    pub(super) is_dry_run: bool,
     shared: Arc<Shared>,
 }
 
 struct Shared {
     clock: Clock,
     /// Queues this process's writers, so that they do not each hold a connection while they wait.
-    turn: Arc<Mutex<Statistics>>,
-    news: watch::Sender<()>,
+    write_queue: Arc<Mutex<Statistics>>,
+    wakeups: watch::Sender<()>,
     /// Marks our own notifications.
     token: String,
 }
@@ -67,22 +67,22 @@ impl Store {
             .after_connect(|conn, _| Box::pin(async move { conn.execute(SESSION).await.map(drop) }))
     }
 
-    pub(super) fn on(pool: PgPool, is_scratch: bool) -> Self {
+    pub(super) fn on(pool: PgPool, is_dry_run: bool) -> Self {
         let shared = Shared {
             clock: Clock::new(),
-            turn: Arc::default(),
-            news: watch::Sender::new(()),
+            write_queue: Arc::default(),
+            wakeups: watch::Sender::new(()),
             token: format!("{:x}", fastrand::u64(..)),
         };
-        Self { pool, is_scratch, shared: Arc::new(shared) }
+        Self { pool, is_dry_run, shared: Arc::new(shared) }
     }
 
     pub fn now(&self) -> Time {
         self.shared.clock.now()
     }
 
-    pub fn is_scratch(&self) -> bool {
-        self.is_scratch
+    pub fn is_dry_run(&self) -> bool {
+        self.is_dry_run
     }
 
     /// For reads by index, and for writes that no count or plan depends on.
@@ -105,49 +105,49 @@ impl Store {
 
     /// Starts a writing transaction. They run one at a time across all processes, so keep it short.
     pub async fn write(&self) -> Result<Tx> {
-        let mut turn = self.shared.turn.clone().lock_owned().await;
-        turn.keep_up(&self.pool).await?;
+        let mut write_queue = self.shared.write_queue.clone().lock_owned().await;
+        write_queue.keep_up(&self.pool).await?;
         let mut inner = self.pool.begin().await?;
         let asked = self.now();
         let theirs = sqlx::query_scalar(
             "SELECT clock_timestamp() FROM (SELECT CASE WHEN $1 THEN pg_advisory_xact_lock(1668641652, 0) END) AS locked",
         )
-        .bind(!self.is_scratch)
+        .bind(!self.is_dry_run)
         .fetch_one(&mut *inner)
         .await?;
         self.shared.clock.correct(asked, theirs);
-        Ok(Tx { inner, store: self.clone(), has_news: false, _turn: turn })
+        Ok(Tx { inner, store: self.clone(), notifies: false, _write_queue: write_queue })
     }
 
     /// Changes whenever a transaction, in any process that we listen to, has left work to do.
-    pub fn news(&self) -> watch::Receiver<()> {
-        self.shared.news.subscribe()
+    pub fn subscribe(&self) -> watch::Receiver<()> {
+        self.shared.wakeups.subscribe()
     }
 
-    /// Passes other processes' notifications on to `news`, until the connection fails.
+    /// Passes other processes' notifications on to `subscribe`, until the connection fails.
     pub async fn listen(&self) -> Result<()> {
         let mut listener = PgListener::connect_with(&self.pool).await?;
         listener.listen(CHANNEL).await?;
-        self.shared.news.send_replace(());
+        self.shared.wakeups.send_replace(());
         loop {
             // `None` is a reconnection, during which something may have been missed.
             if listener.try_recv().await?.is_none_or(|note| note.payload() != self.shared.token) {
-                self.shared.news.send_replace(());
+                self.shared.wakeups.send_replace(());
             }
         }
     }
 
     /// Tells every process that there is work to do.
-    pub async fn announce(&self) -> Result<()> {
-        self.notify(&mut *self.conn().await?).await?;
-        self.shared.news.send_replace(());
+    pub async fn notify(&self) -> Result<()> {
+        self.send_notification(&mut *self.conn().await?).await?;
+        self.shared.wakeups.send_replace(());
         Ok(())
     }
 
-    async fn notify(&self, conn: &mut Conn) -> Result<()> {
-        if !self.is_scratch {
-            let notify = sqlx::query("SELECT pg_notify($1, $2)").bind(CHANNEL);
-            notify.bind(&self.shared.token).execute(conn).await?;
+    async fn send_notification(&self, conn: &mut Conn) -> Result<()> {
+        if !self.is_dry_run {
+            let send_notification = sqlx::query("SELECT pg_notify($1, $2)").bind(CHANNEL);
+            send_notification.bind(&self.shared.token).execute(conn).await?;
         }
         Ok(())
     }
@@ -165,23 +165,23 @@ pub(super) async fn allow_scans(tx: &mut Conn) -> Result<()> {
 pub struct Tx {
     inner: Transaction<'static, Postgres>,
     store: Store,
-    has_news: bool,
-    _turn: OwnedMutexGuard<Statistics>,
+    notifies: bool,
+    _write_queue: OwnedMutexGuard<Statistics>,
 }
 
 impl Tx {
     /// Wakes every process's workers on commit.
-    pub fn announce(&mut self) {
-        self.has_news = true;
+    pub fn notify(&mut self) {
+        self.notifies = true;
     }
 
     pub async fn commit(mut self) -> Result<()> {
-        if self.has_news {
-            self.store.notify(&mut self.inner).await?;
+        if self.notifies {
+            self.store.send_notification(&mut self.inner).await?;
         }
         self.inner.commit().await?;
-        if self.has_news {
-            self.store.shared.news.send_replace(());
+        if self.notifies {
+            self.store.shared.wakeups.send_replace(());
         }
         Ok(())
     }

@@ -91,7 +91,7 @@ pub async fn deleted_among(conn: &mut Conn, ids: &[CustomerId]) -> Result<Vec<Cu
 }
 
 /// From now on each of a pair is planned together with the other.
-pub async fn add_rivals(conn: &mut Conn, pairs: &[(CustomerId, CustomerId)]) -> Result<()> {
+pub async fn add_collisions(conn: &mut Conn, pairs: &[(CustomerId, CustomerId)]) -> Result<()> {
     if pairs.is_empty() {
         return Ok(());
     }

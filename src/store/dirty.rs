@@ -18,14 +18,14 @@ pub async fn push(tx: &mut Tx, customers: &[CustomerId], fresh: bool) -> Result<
             .bind(batch)
             .execute(&mut **tx)
             .await?;
-        tx.announce();
+        tx.notify();
     }
     Ok(())
 }
 
 /// Queues everyone, in place of whatever backlog was queued.
 pub async fn push_everyone(tx: &mut Tx, after_edit: bool) -> Result<()> {
-    tx.announce();
+    tx.notify();
     sqlx::query(
         "WITH replaced AS (DELETE FROM dirty WHERE NOT fresh RETURNING after_edit)
          INSERT INTO dirty

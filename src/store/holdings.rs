@@ -2,7 +2,7 @@
 
 use sqlx::types::Json;
 
-use super::{Conn, Result, Slots, column};
+use super::{Conn, Result, SeenRows, column};
 use crate::model::{
     HoldingData, HoldingId, HoldingState, ItemId, ItemSet, ProviderId, RecordId, Time,
 };
@@ -14,7 +14,8 @@ pub struct Known {
     pub record_id: RecordId,
     pub state: HoldingState,
     pub hash: i64,
-    pub slot: i64,
+    #[sqlx(rename = "slot")]
+    pub row_number: i64,
     pub read_at: Time,
 }
 
@@ -131,12 +132,13 @@ pub async fn mark_gone(
 }
 
 /// The live records with a holding of `items` that a listing begun at `from` did not see, each
-/// with those holdings' slots, longest unread first. Needs a scanning connection.
+/// with those holdings' row numbers, longest unread first. Needs a scanning connection.
 pub async fn unseen(
     conn: &mut Conn,
     provider: ProviderId,
-    (from, items): (Time, &ItemSet),
-    seen: &Slots,
+    from: Time,
+    items: &ItemSet,
+    seen: &SeenRows,
     limit: i64,
 ) -> Result<Vec<(RecordId, Vec<i64>)>> {
     let items: Option<Vec<_>> = match items {
@@ -177,7 +179,8 @@ pub async fn count_managed(conn: &mut Conn, provider: ProviderId, enough: i64) -
 pub async fn count_falling_due(
     conn: &mut Conn,
     provider: ProviderId,
-    (after, by): (Time, Time),
+    after: Time,
+    by: Time,
 ) -> Result<i64> {
     sqlx::query_scalar(
         // `OFFSET 0` keeps Postgres from joining the whole of each table.

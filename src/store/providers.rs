@@ -27,7 +27,8 @@ pub struct ProviderRow {
     pub wanted_at: Option<Time>,
     pub relist_at: Option<Time>,
     pub unsettled_since: Option<Time>,
-    pub aside: Option<String>,
+    #[sqlx(rename = "aside")]
+    pub circuit_open: Option<String>,
     pub gave_up: bool,
     pub lease_epoch: i64,
     pub lease_held: bool,
@@ -104,7 +105,7 @@ pub async fn forget(conn: &mut Conn, id: ProviderId) -> Result<()> {
     Ok(())
 }
 
-/// Asks for a complete poll of each, by whoever holds it, and gives those set aside another try.
+/// Asks for a complete poll of each, by whoever holds it, and gives those whose circuit is open another try.
 pub async fn want_polls(conn: &mut Conn, ids: &[ProviderId], now: Time) -> Result<()> {
     sqlx::query(
         "UPDATE providers SET wanted_at = greatest($2, tried_from + interval '1 microsecond'),
@@ -148,7 +149,7 @@ pub struct FinishedListing<'a> {
     pub skipped_reasons: &'a [String],
     pub listed_whole: bool,
     /// Every record that it missed has been read by id.
-    pub absences_settled: bool,
+    pub absences_checked: bool,
 }
 
 pub async fn finish_listing(
@@ -172,7 +173,7 @@ pub async fn finish_listing(
     .bind(listing.skipped)
     .bind(listing.skipped_reasons)
     .bind(listing.listed_whole)
-    .bind(listing.absences_settled)
+    .bind(listing.absences_checked)
     .execute(conn)
     .await
     .map(drop)
@@ -181,7 +182,8 @@ pub async fn finish_listing(
 pub async fn finish_poll(
     conn: &mut Conn,
     id: ProviderId,
-    (from, at): (Time, Time),
+    from: Time,
+    at: Time,
     error: Option<&str>,
 ) -> Result<()> {
     sqlx::query(
@@ -199,7 +201,7 @@ pub async fn finish_poll(
     .map(drop)
 }
 
-pub async fn set_aside(
+pub async fn set_circuit(
     conn: &mut Conn,
     id: ProviderId,
     why: Option<&str>,

@@ -1,6 +1,6 @@
 //! Records: each provider's view of a customer, and its link.
 
-use super::{Conn, Result, Slots, column};
+use super::{Conn, Result, SeenRows, column};
 use crate::model::{CustomerId, EmailKey, Presence, ProviderId, RecordId, Time};
 
 /// Enough of a stored record to tell whether a reading changes it.
@@ -11,7 +11,8 @@ pub struct Known {
     pub email_key: Option<EmailKey>,
     pub presence: Presence,
     pub hash: i64,
-    pub slot: i64,
+    #[sqlx(rename = "slot")]
+    pub row_number: i64,
     pub read_at: Time,
 }
 
@@ -117,13 +118,15 @@ pub async fn touch(conn: &mut Conn, provider: ProviderId, reads: &[(&str, Time)]
 }
 
 /// The live records that a listing begun at `from` did not see, longest unread first, each with
-/// its slot, how many there are in all, and how many of them have a slot up to `old`. Needs a scanning connection.
+/// its row number, how many there are in all, and how many have a number up to `old`.
+/// Needs a scanning connection.
 pub async fn unseen(
     conn: &mut Conn,
     provider: ProviderId,
     from: Time,
-    seen: &Slots,
-    (limit, old): (i64, i64),
+    seen: &SeenRows,
+    limit: i64,
+    old: i64,
 ) -> Result<Vec<(RecordId, i64, i64, i64)>> {
     sqlx::query_as(
         "SELECT remote_id, slot, count(*) OVER (), count(*) FILTER (WHERE slot <= $5) OVER () FROM records
@@ -150,9 +153,9 @@ pub async fn count_live(conn: &mut Conn, provider: ProviderId, enough: i64) -> R
 #[derive(Debug, Clone, Copy, sqlx::FromRow)]
 pub struct Census {
     pub live: i64,
-    /// Of those, the ones that came before the provider's newcomers, and the last one's slot.
+    /// Of those, the ones that came before the provider's newcomers, and the last one's row number.
     pub old: i64,
-    pub last_old_slot: i64,
+    pub last_old_row: i64,
     /// Since the given time.
     pub vanished: i64,
 }
@@ -167,7 +170,7 @@ pub async fn census(conn: &mut Conn, provider: ProviderId, since: Time) -> Resul
              FROM records WHERE provider_id = $1)
          SELECT live, vanished, greatest(live - newcomers, 0) AS old, coalesce((
              SELECT slot FROM records WHERE provider_id = $1 AND presence = 'live'
-             ORDER BY slot DESC OFFSET (SELECT newcomers FROM counts) LIMIT 1), 0) AS last_old_slot
+             ORDER BY slot DESC OFFSET (SELECT newcomers FROM counts) LIMIT 1), 0) AS last_old_row
          FROM counts",
     )
     .bind(provider)

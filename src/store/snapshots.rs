@@ -10,13 +10,13 @@ use super::conflicts::{self, StoredConflict};
 use super::runs::{Runs, in_runs};
 use super::{Conn, Result, changes, column};
 use crate::model::{CustomerId, Profile, ProviderId, Time};
-use crate::reconcile::{FieldMemory, Holding, Ledger, Record, Snapshot};
+use crate::reconcile::{FieldMemory, Holding, Provenance, Record, Snapshot};
 
 pub struct Loaded {
     pub snapshot: Snapshot,
     pub hash: i64,
     pub wake_at: Option<Time>,
-    pub rivals: Vec<CustomerId>,
+    pub collisions: Vec<CustomerId>,
     pub conflicts: Vec<StoredConflict>,
 }
 
@@ -25,10 +25,11 @@ struct CustomerHead {
     id: CustomerId,
     hash: i64,
     wake_at: Option<Time>,
-    rivals: Option<Vec<CustomerId>>,
+    #[sqlx(rename = "rivals")]
+    collisions: Option<Vec<CustomerId>>,
 }
 
-/// Loads these customers and, since one's plan depends on the other's, their rivals.
+/// Loads these customers and, since one's plan depends on the other's, those whose email collides with theirs.
 pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<CustomerId, Loaded>> {
     let mut loaded = BTreeMap::new();
     let mut next = ids.to_vec();
@@ -38,14 +39,14 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
         let rows: Vec<CustomerHead> =
             sqlx::query_as_with(heads, Runs::new(next).arguments()?).fetch_all(&mut *conn).await?;
         let mut named = BTreeSet::new();
-        for CustomerHead { id: customer, hash, wake_at, rivals } in rows {
-            let rivals = rivals.unwrap_or_default();
-            named.extend(rivals.iter().copied());
+        for CustomerHead { id: customer, hash, wake_at, collisions } in rows {
+            let collisions = collisions.unwrap_or_default();
+            named.extend(collisions.iter().copied());
             let snapshot = Snapshot { customer, records: Vec::new(), changes: Vec::new() };
             let conflicts = Vec::new();
-            loaded.insert(customer, Loaded { snapshot, hash, wake_at, rivals, conflicts });
+            loaded.insert(customer, Loaded { snapshot, hash, wake_at, collisions, conflicts });
         }
-        next = named.into_iter().filter(|rival| !loaded.contains_key(rival)).collect();
+        next = named.into_iter().filter(|collision| !loaded.contains_key(collision)).collect();
     }
     if loaded.is_empty() {
         return Ok(loaded);
@@ -109,11 +110,11 @@ fn holding(row: &PgRow) -> Result<Option<Holding>> {
         items: row.try_get::<Json<_>, _>(9)?.0,
         state: row.try_get(10)?,
         until: row.try_get(11)?,
-        ledger: row.try_get::<Option<Json<Ledger>>, _>(12)?.unwrap_or_default().0,
+        provenance: row.try_get::<Option<Json<Provenance>>, _>(12)?.unwrap_or_default().0,
     }))
 }
 
-/// The field memories and ledgers that planning changed.
+/// The field memories and provenances that planning changed.
 #[derive(Default)]
 pub struct Remembered {
     memories: Vec<(ProviderId, String, Option<String>)>,
@@ -128,7 +129,8 @@ impl Remembered {
         planning: impl FnOnce(&mut Snapshot) -> T,
     ) -> T {
         let memories = column(&snapshot.records, |record| record.memory.clone());
-        let ledgers: Vec<_> = snapshot.holdings().map(|(_, held)| held.ledger.clone()).collect();
+        let ledgers: Vec<_> =
+            snapshot.holdings().map(|(_, held)| held.provenance.clone()).collect();
         let result = planning(snapshot);
         for (record, before) in snapshot.records.iter().zip(memories) {
             if record.memory != before {
@@ -137,8 +139,9 @@ impl Remembered {
             }
         }
         for ((record, held), before) in snapshot.holdings().zip(ledgers) {
-            if held.ledger != before {
-                let json = (held.ledger != Ledger::default()).then(|| super::json(&held.ledger));
+            if held.provenance != before {
+                let json = (held.provenance != Provenance::default())
+                    .then(|| super::json(&held.provenance));
                 self.ledgers.push((record.provider, held.id.0.clone(), json));
             }
         }

@@ -16,7 +16,7 @@ pub async fn all(conn: &mut Conn) -> Result<Vec<UnknownItem>> {
     sqlx::query_as("SELECT * FROM unknown_items ORDER BY provider_id, item").fetch_all(conn).await
 }
 
-/// Returns whether it is news.
+/// Returns whether it is new.
 pub async fn add(conn: &mut Conn, unknown: &UnknownItem) -> Result<bool> {
     sqlx::query("INSERT INTO unknown_items VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING")
         .bind(unknown.provider_id)

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use custsync::adapters::invoiced::InvoicedSettings;
+use custsync::adapters::vhx::GrantOptions;
 use custsync::config::{self, Config, Database, Environment};
-use custsync::model::{AccessPlan, CreateMode, Field, ItemId, ItemSet, RevokeMode, Wins};
-use custsync::provider::Settings;
+use custsync::model::{CreateMode, Field, ItemId, ItemSet, RevokeMode, Tier, Wins};
 use secrecy::ExposeSecret;
 
 pub const SECRET: &str = "sk_live_4eC39HqLyjWDarjtT1zdp7dc";
@@ -81,10 +82,8 @@ fn only(ids: &[&str]) -> ItemSet {
 }
 
 fn api_key(config: &Config, provider: &str) -> String {
-    match &config.providers[provider].settings {
-        Settings::Invoiced(account) => account.api_key.expose_secret().to_owned(),
-        other => panic!("not Invoiced: {other:?}"),
-    }
+    let settings: &dyn std::any::Any = &*config.providers[provider].settings;
+    settings.downcast_ref::<InvoicedSettings>().unwrap().api_key.expose_secret().to_owned()
 }
 
 #[test]
@@ -109,11 +108,12 @@ fn the_full_example_means_what_it_says() {
     assert_eq!(config.products["premium"].from["guests"], only(&["press"]));
     assert_eq!(config.products["premium"].grace, Duration::from_secs(3 * 86_400));
     let (_, trailer) = &config.products["trailer"].to[0];
+    let options: GrantOptions = trailer.terms.options.typed();
     assert_eq!(
-        (trailer.plan, trailer.send_email, trailer.is_rental),
-        (Some(AccessPlan::Free), true, true)
+        (trailer.terms.tier, options.send_email, options.is_rental),
+        (Some(Tier::Basic), true, true)
     );
-    assert_eq!(trailer.expires_in.unwrap().to_string(), "2-weeks");
+    assert_eq!(trailer.terms.expires_in.unwrap().to_string(), "2-weeks");
     assert_eq!(config.fields[&Field::Name].from, ["billing", "web", "video"]);
     assert_eq!(config.fields[&Field::Phone].wins, Wins::Latest);
 }

@@ -1,4 +1,4 @@
-//! The built binary when it is killed, when it has a rival, and when its database fails it.
+//! The built binary when it is killed, when another process competes, and when its database fails it.
 
 use std::time::{Duration, Instant};
 
@@ -124,15 +124,15 @@ async fn a_holder_whose_lock_is_cut_stops_writing_until_it_has_the_lock_again() 
     let sync = shop.spawn(&["sync"]);
     until_written(&shop, 3).await;
 
-    // Its other connections stay up, and this one takes the locks as a rival would.
-    let mut rival = shop.connect().await;
+    // Its other connections stay up, and this one takes the locks as another process would.
+    let mut collision = shop.connect().await;
     let take_over = "
         WITH leases AS MATERIALIZED (
             SELECT pid, classid, objid FROM pg_locks
             WHERE locktype = 'advisory' AND mode = 'ExclusiveLock' AND objid <> 0 AND granted
               AND database = (SELECT oid FROM pg_database WHERE datname = current_database()))
         SELECT pg_terminate_backend(pid), pg_advisory_lock(classid::int, objid::int) FROM leases";
-    assert_eq!(sqlx::query(take_over).fetch_all(&mut rival).await.unwrap().len(), 4);
+    assert_eq!(sqlx::query(take_over).fetch_all(&mut collision).await.unwrap().len(), 4);
     eventually("it notices", async || sync.logs().contains("writing has stopped")).await;
     let noticed = Instant::now();
     sleep(Duration::from_secs(3)).await;
@@ -140,7 +140,7 @@ async fn a_holder_whose_lock_is_cut_stops_writing_until_it_has_the_lock_again() 
     assert!(writes.iter().all(|write| write.at < noticed), "it wrote without the lock");
     assert!(writes.len() < 40 * WRITES_EACH, "it went on to the end of its backlog");
 
-    drop(rival);
+    drop(collision);
     sync.wait().await.exits(0);
     assert_all_done_once(&shop);
 }

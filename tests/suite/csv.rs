@@ -6,18 +6,16 @@ use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use async_trait::async_trait;
+use custsync::adapters::csv::read_ids;
 use custsync::config::{Config, Environment};
 use custsync::model::{ItemId, ItemSet, RecordId, Time};
-use custsync::provider::csv::{Csv, read_ids};
-use custsync::provider::{
-    self, Provider, Reading, Scope, Search, Settings, Sink, Subject, Urgency,
-};
+use custsync::provider::{self, Provider, Reading, Scope, Search, Sink, Subject, Urgency};
 use encoding_rs::{WINDOWS_1251, WINDOWS_1252};
 use tempfile::TempDir;
 
 /// A CSV provider, set up through a config file as a user would.
 pub struct List {
-    pub csv: Csv,
+    pub csv: std::sync::Arc<dyn Provider>,
     pub path: PathBuf,
     _folder: TempDir,
 }
@@ -50,11 +48,11 @@ impl List {
             "database.data_dir = 'db'\n[providers.p]\nkind = 'csv'\npath = 'list.csv'\n{keys}"
         );
         fs::write(&config, text).unwrap();
-        let mut config = Config::load_with(&config, &Environment::default()).unwrap();
-        let Settings::Csv(settings) = config.providers.remove("p").unwrap().settings else {
-            panic!("not CSV")
-        };
-        let list = Self { path: settings.path.clone(), csv: Csv::new(settings), _folder: folder };
+        let config = Config::load_with(&config, &Environment::default()).unwrap();
+        let deps =
+            provider::AdapterDeps { mapped_ids: config.mapped_ids("p"), ..Default::default() };
+        let csv = config.providers["p"].settings.connect(deps).unwrap();
+        let list = Self { path: folder.path().join("list.csv"), csv, _folder: folder };
         list.save(content);
         list
     }

@@ -1,7 +1,7 @@
 //! A damaged spreadsheet is reported, and takes nobody's access away.
 
 use custsync::model::{HoldingData, ItemId, ItemSet, RecordId};
-use custsync::provider::{self, Error, Provider, Reading, Subject, Urgency};
+use custsync::provider::{self, Error, Reading, Subject, Urgency};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;

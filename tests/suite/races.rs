@@ -2,8 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use custsync::model::CallError;
+use custsync::reconcile::lifecycle::{Call, Event, RetryPolicy};
 use custsync::sandbox::{Fault, Rule};
-use custsync::store::changes::pushing::{self, Setback};
+use custsync::store::changes::progress;
 use nix::sys::signal::Signal;
 
 use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
@@ -167,9 +169,9 @@ async fn a_create_answered_with_a_record_taken_for_gone_still_delivers_its_produ
     assert!(shop.video.holds(ANN, 1));
 }
 
-/// A process that was frozen during a look reports it after its successor has sent the write.
+/// A process that was frozen during a verification reports it after its successor has sent the write.
 #[tokio::test]
-async fn a_former_holders_failed_look_does_not_erase_the_doubt_about_a_later_write() {
+async fn a_former_holders_failed_verification_leaves_a_later_writes_outcome_unknown() {
     let shop = Shop::new("[products.app]\nfrom.billing = [\"gold\"]\nto.licences = 36").await;
     shop.subscriber(ANN);
     shop.licences.inject(Rule::creates(Fault::status(502)));
@@ -178,25 +180,23 @@ async fn a_former_holders_failed_look_does_not_erase_the_doubt_about_a_later_wri
     daemon.stop().await;
 
     let mut conn = shop.connect().await;
-    let in_doubt = "SELECT id FROM changes WHERE doubt_until IS NOT NULL";
-    let id = sqlx::query_scalar(in_doubt).fetch_one(&mut conn).await.unwrap();
-    let as_the_look_began = Setback {
-        note: None,
-        parked: false,
-        due_at: chrono::Utc::now(),
-        attempts: 1,
-        failing_since: None,
-        resting: false,
-        doubt_until: None,
-        looked_at: None,
-        clashed: false,
+    let of_unknown_outcome = "SELECT id FROM changes WHERE doubt_until IS NOT NULL";
+    let id = sqlx::query_scalar(of_unknown_outcome).fetch_one(&mut conn).await.unwrap();
+    let (second, now) = (std::time::Duration::from_secs(1), chrono::Utc::now());
+    let policy = &RetryPolicy {
+        timeout: second,
+        retry_for: second,
+        first_delay: second,
+        backoff: |_, first, _| first,
     };
-    pushing::set_back(&mut conn, id, None, &as_the_look_began).await.unwrap();
-    assert_eq!(sqlx::query(in_doubt).fetch_all(&mut conn).await.unwrap().len(), 1);
+    let error = &CallError::Refused("400".into());
+    let failed = Event::Failed { call: Call::Verify, error, asked_at: now, policy };
+    progress::update(&mut conn, &[id], |change| change.apply(failed, now)).await.unwrap();
+    assert_eq!(sqlx::query(of_unknown_outcome).fetch_all(&mut conn).await.unwrap().len(), 1);
 }
 
 #[tokio::test]
-async fn a_look_at_the_wrong_account_does_not_end_the_doubt_about_a_create() {
+async fn verifying_at_the_wrong_account_leaves_a_creates_outcome_unknown() {
     let shop = Shop::new("# billing stripe").await;
     shop.set("billing", "create = \"all\"\ntimeout = \"2s\"");
     shop.billing.add_customer(BOB, "Bob Ray");

@@ -69,7 +69,7 @@ pub enum Command {
     Status(Format),
     /// List the changes that are not done yet
     Changes(ChangesArgs),
-    /// List what only a person can settle
+    /// List what only a person can resolve
     Conflicts(Format),
     /// Release held changes
     Approve(Selection),

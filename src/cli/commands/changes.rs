@@ -6,8 +6,8 @@ use crate::cli::args::ChangesArgs;
 use crate::cli::output::{JsonRows, Out, Tone};
 use crate::cli::{Exit, session};
 use crate::engine::Engine;
-use crate::engine::inbox::ChangeView;
 use crate::model::{ChangeId, ChangeState, ProviderId};
+use crate::ops::decisions::ChangeView;
 use crate::store::changes::inbox::{self, ListedChange};
 use crate::store::{self, history};
 
@@ -30,7 +30,7 @@ impl Pages {
     pub async fn next(&mut self, engine: &Engine) -> store::Result<Option<Vec<ListedChange>>> {
         let mut conn = engine.store.conn().await?;
         while let Some(&state) = self.states.last() {
-            let page = inbox::page(&mut conn, (self.provider, state), self.after, 1000).await?;
+            let page = inbox::page(&mut conn, self.provider, state, self.after, 1000).await?;
             if let Some(last) = page.last() {
                 self.after = last.id;
                 return Ok(Some(page));

@@ -13,8 +13,8 @@ use crate::config::{Config, ConfigError};
 use crate::engine::meters::Meters;
 use crate::engine::{Engine, Timing};
 use crate::model::text::count;
-use crate::provider::support::FileReport;
-use crate::provider::{self, Wiring};
+use crate::provider::inspect::FileReport;
+use crate::provider::{self, AdapterDeps};
 use crate::store::Store;
 
 #[derive(Serialize)]
@@ -22,6 +22,8 @@ struct Finding {
     subject: String,
     ok: bool,
     detail: String,
+    /// What works, but should be put right.
+    warnings: Vec<String>,
 }
 
 impl Finding {
@@ -30,6 +32,7 @@ impl Finding {
             subject: subject.to_owned(),
             ok: found.is_ok(),
             detail: found.unwrap_or_else(|why| why),
+            warnings: Vec::new(),
         }
     }
 }
@@ -68,11 +71,12 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
         };
         let schema = format!("reachable, schema {}", Store::schema_version());
         checks.push(Finding::new("database", store.clone().map(|_| schema)));
-        let names = config.providers.keys();
-        let found =
-            join_all(names.clone().map(|name| check_provider(config, name, store.clone().ok())))
-                .await;
-        checks.extend(names.zip(found).map(|(name, found)| Finding::new(name, found)));
+        let providers = config.providers.keys().map(async |name| {
+            let mut warnings = Vec::new();
+            let found = check_provider(config, name, store.clone().ok(), &mut warnings).await;
+            Finding { warnings, ..Finding::new(name, found) }
+        });
+        checks.extend(join_all(providers).await);
         if let Ok(session) = session {
             session.close().await;
         }
@@ -88,6 +92,9 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
         });
         for (line, check) in align(rows.collect()).into_iter().zip(&report.checks) {
             out.toned(if check.ok { Tone::Plain } else { Tone::Red }, line)?;
+            for warning in &check.warnings {
+                out.toned(Tone::Yellow, format!("! {}: {warning}", check.subject))?;
+            }
         }
     }
     Ok(if report.ok { Exit::Done } else { Exit::Failed })
@@ -97,15 +104,21 @@ async fn check_provider(
     config: &Config,
     name: &str,
     store: Option<&Store>,
+    warnings: &mut Vec<String>,
 ) -> Result<String, String> {
     let said = |error: provider::Error| error.to_string();
     let settings = &config.providers[name].settings;
-    let wiring = Wiring { budget: store.map(|store| store.budget(name)), observer: None };
-    let client = provider::connect(settings, wiring).map_err(said)?;
+    let deps = AdapterDeps {
+        budget: store.map(|store| store.budget(name)),
+        observer: None,
+        mapped_ids: config.mapped_ids(name),
+    };
+    let client = settings.connect(deps).map_err(said)?;
     client.probe().await.map_err(said)?;
+    warnings.extend(client.inspect().warnings().await.map_err(said)?);
     let lacking = ids_lacking(config, name, &*client).await.map_err(said)?;
     if let Some(FileReport { mut summary, bad_rows, .. }) =
-        client.support().describe().await.map_err(said)?
+        client.inspect().describe().await.map_err(said)?
     {
         if let Some(lacking) = lacking.filter(|lacking| !lacking.is_empty()) {
             summary += &format!("; no row has {}", lacking.join(", "));

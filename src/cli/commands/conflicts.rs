@@ -1,4 +1,4 @@
-//! `conflicts`: what only a person can settle.
+//! `conflicts`: what only a person can resolve.
 
 use anyhow::Result;
 use serde::Serialize;

@@ -6,9 +6,9 @@ use crate::cli::args::Selection;
 use crate::cli::output::Out;
 use crate::cli::{Exit, session};
 use crate::config::Config;
-use crate::engine::inbox::{self, Decision};
 use crate::model::ChangeId;
 use crate::model::text::count;
+use crate::ops::decisions::{self, Decision};
 
 pub async fn run(
     config: &Config,
@@ -18,12 +18,10 @@ pub async fn run(
 ) -> Result<Exit> {
     let ids: Vec<_> = selection.ids.into_iter().map(ChangeId).collect();
     let ids = (!selection.all).then_some(ids.as_slice());
-    let decided =
-        session::with_engine(
-            config,
-            async |engine| Ok(inbox::decide(engine, decision, ids).await?),
-        )
-        .await?;
+    let decided = session::with_engine(config, async |engine| {
+        Ok(decisions::decide(engine, decision, ids).await?)
+    })
+    .await?;
 
     let sent_by = "A running daemon sends them; otherwise run `custsync sync`.";
     match (decision, decided.applied) {

@@ -8,9 +8,9 @@ use futures_util::future::join_all;
 use crate::cli::output::{Out, Tone};
 use crate::config::{self, Config};
 use crate::engine::Engine;
-use crate::engine::status::Status;
 use crate::model::ItemId;
-use crate::provider::support::CatalogueDetail;
+use crate::ops::status::Status;
+use crate::provider::inspect::CatalogueDetail;
 use crate::provider::{self, Provider};
 
 /// A mistyped `from` id matches nobody, which looks just like a shop with nothing to do.
@@ -52,10 +52,10 @@ pub(super) async fn ids_lacking(
     if mapped.is_empty() {
         return Ok(Some(Vec::new()));
     }
-    let support = client.support();
-    let (known, is_file) = match support.catalogue(CatalogueDetail::Ids).await? {
+    let inspect = client.inspect();
+    let (known, is_file) = match inspect.catalogue(CatalogueDetail::Ids).await? {
         Some(catalogue) => (catalogue.into_iter().map(|item| item.id).collect(), false),
-        None => match support.describe().await? {
+        None => match inspect.describe().await? {
             Some(file) => (file.products, true),
             None => return Ok(None),
         },

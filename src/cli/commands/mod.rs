@@ -21,7 +21,7 @@ use super::output::Out;
 use super::session::{self, with_engine, with_store};
 use super::{Exit, demo, service};
 use crate::config::{self, Config};
-use crate::engine::inbox::Decision;
+use crate::ops::decisions::Decision;
 use crate::store::Store;
 
 pub(super) use {changes::run as changes, plan::run as plan, sync::run as sync};

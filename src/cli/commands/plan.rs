@@ -11,11 +11,11 @@ use crate::cli::args::Format;
 use crate::cli::output::{JsonRows, Out, Tone, align, compact_json};
 use crate::cli::{Exit, progress, session};
 use crate::config::Config;
-use crate::engine::inbox::ChangeView;
-use crate::engine::status::{self, Status};
 use crate::engine::{self, Account, Engine};
 use crate::model::text::count;
 use crate::model::{Action, ChangeState};
+use crate::ops::decisions::ChangeView;
+use crate::ops::status::{self, Status};
 use crate::reconcile::Unseen;
 use crate::store::changes::inbox::ListedChange;
 
@@ -24,7 +24,7 @@ const ALIGNED_TOGETHER: usize = 1000;
 pub async fn run(config: &Config, format: Format, out: &mut Out) -> Result<Exit> {
     session::require_providers(config)?;
     session::with_store(config, async |store| {
-        let engine = Engine::open_scratch(store, config.clone()).await?;
+        let engine = Engine::open_dry_run(store, config.clone()).await?;
         let printed = async {
             let unseen = progress::around(&engine, engine::preview(&engine)).await?;
             let status = status::read(&engine).await?;
@@ -44,7 +44,7 @@ pub async fn run(config: &Config, format: Format, out: &mut Out) -> Result<Exit>
 /// A stored change as the plan shows it, followed by the grants that it leads to.
 fn steps(change: &ListedChange, engine: &Engine) -> Vec<ChangeView> {
     let mut first = ChangeView::new(change, engine);
-    // These belong to the scratch copy.
+    // These belong to the dry run.
     (first.id, first.customer, first.next_step, first.created_at) = (None, None, None, None);
     if change.by_hand && first.state == ChangeState::Pending {
         first.state = ChangeState::Manual;

@@ -8,8 +8,8 @@ use crate::cli::Exit;
 use crate::cli::args::Format;
 use crate::cli::output::{Out, Tone, ago};
 use crate::engine::Engine;
-use crate::engine::status::{self, Status};
 use crate::model::text::count;
+use crate::ops::status::{self, Status};
 
 pub async fn run(engine: &Engine, format: Format, out: &mut Out) -> Result<Exit> {
     let status = status::read(engine).await?;

@@ -8,10 +8,11 @@ use crate::cli::args::Format;
 use crate::cli::output::{Out, Tone, align};
 use crate::cli::{Exit, progress, session};
 use crate::config::Config;
-use crate::engine::status::Status;
-use crate::engine::{self, Engine, SyncReport};
+use crate::engine::Engine;
 use crate::model::Action;
 use crate::model::text::count;
+use crate::ops::status::Status;
+use crate::ops::sync::{self, SyncReport};
 use crate::store::history;
 
 /// Up to this many changes are listed one by one.
@@ -39,7 +40,7 @@ pub async fn run(
 ) -> Result<Exit> {
     session::require_providers(config)?;
     session::with_engine(config, async |engine| {
-        let report = progress::around(engine, engine::sync(engine, stop)).await?;
+        let report = progress::around(engine, sync::run(engine, stop)).await?;
         let status = &report.status;
         if format.json {
             let done = report.done.iter();

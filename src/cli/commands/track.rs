@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
+use crate::adapters::csv;
 use crate::cli::args::TrackArgs;
 use crate::cli::output::Out;
 use crate::cli::{Exit, UsageError, session};
 use crate::engine::Engine;
 use crate::model::text::{self, count};
-use crate::provider::csv;
 use crate::store::tracked;
 
 pub async fn run(engine: &Engine, args: TrackArgs, out: &mut Out) -> Result<Exit> {

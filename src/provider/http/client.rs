@@ -15,12 +15,12 @@ use super::{Ask, Auth, Dialect, Failure, Reply, Request, transport};
 use crate::model::Time;
 use crate::provider::pacer::Pacer;
 use crate::provider::wire::Garbled;
-use crate::provider::{self, HttpSettings, Observer, Ticket, Urgency, Wiring};
+use crate::provider::{self, AdapterDeps, HttpSettings, Observer, Urgency, WritePermit};
 
 pub struct Client {
     pub(super) http: reqwest::Client,
     pub(super) base: Url,
-    pub(super) dialect: &'static Dialect,
+    pub(super) dialect: Dialect,
     pub(super) timeout: Duration,
     pub(super) retry_for: Duration,
     pub(super) scrubber: Scrubber,
@@ -35,18 +35,18 @@ pub struct Client {
 impl Client {
     pub fn new(
         settings: &HttpSettings,
-        dialect: &'static Dialect,
+        dialect: Dialect,
         auth: Auth<'_>,
         create_rate: Option<NonZeroU32>,
-        wiring: Wiring,
+        deps: AdapterDeps,
     ) -> provider::Result<Self> {
-        let observer = wiring.observer.clone();
-        let pacer = Pacer::new(settings.rate, wiring);
+        let observer = deps.observer.clone();
+        let pacer = Pacer::new(settings.rate, deps);
         let create_pacer = pacer.for_creates(create_rate.unwrap_or(settings.rate));
         Ok(Self {
             http: transport::build(
                 settings,
-                dialect,
+                &dialect,
                 &auth,
                 [pacer.clone(), create_pacer.clone()],
             )?,
@@ -88,7 +88,7 @@ impl Client {
         }
     }
 
-    /// A read by id. `None` is the vendor's own word that there is no such thing.
+    /// A read by id. `None` is the vendor's answer that there is no such thing.
     pub async fn lookup<T>(
         &self,
         request: &Request,
@@ -109,19 +109,19 @@ impl Client {
     ) -> Result<Failure, Failure> {
         match failure.cause {
             Cause::Missing { certain: true } => Ok(failure),
-            Cause::Missing { certain: false } => self.witness(ask).await.map(|()| failure),
+            Cause::Missing { certain: false } => self.canary(ask).await.map(|()| failure),
             _ => Err(failure),
         }
     }
 
     /// Succeeds if the vendor is there and takes our key.
-    pub async fn witness(&self, ask: Ask) -> Result<(), Failure> {
+    pub async fn canary(&self, ask: Ask) -> Result<(), Failure> {
         let is_json = |reply: &Reply| {
             Ok(serde_json::from_str::<serde::de::IgnoredAny>(&reply.body).map(drop)?)
         };
         let mut seen = Ok(());
-        for path in self.dialect.witnesses {
-            seen = self.get(&Request::get(path), ask, is_json).await;
+        for canary in &self.dialect.canaries {
+            seen = self.get(canary, ask, is_json).await;
             if !seen.as_ref().is_err_and(|failure| failure.status == Some(404)) {
                 break;
             }
@@ -129,35 +129,35 @@ impl Client {
         seen
     }
 
-    /// Sends a write, once. One without a ticket is a person's own action.
+    /// Sends a write, once. One without a permit is a person's own action.
     pub async fn send<T>(
         &self,
         request: &Request,
-        ticket: Option<&Ticket>,
+        permit: Option<&WritePermit>,
         decode: impl Fn(&Reply) -> Result<T, Garbled>,
     ) -> Result<T, Failure> {
-        let urgency = ticket.map_or(Urgency::Fresh, |ticket| ticket.urgency);
-        self.attempt(request, urgency, ticket, &decode).await
+        let urgency = permit.map_or(Urgency::Fresh, |permit| permit.urgency);
+        self.attempt(request, urgency, permit, &decode).await
     }
 
     async fn attempt<T>(
         &self,
         request: &Request,
         urgency: Urgency,
-        ticket: Option<&Ticket>,
+        permit: Option<&WritePermit>,
         decode: &impl Fn(&Reply) -> Result<T, Garbled>,
     ) -> Result<T, Failure> {
-        let mut exchange = self.open(request, urgency, ticket).await?;
+        let mut exchange = self.open(request, urgency, permit).await?;
         exchange.read_body().await?;
         decode(exchange.reply()).map_err(|garbled| exchange.garbled(garbled))
     }
 
     /// Waits for the request's turn. It must be sent as soon as this returns.
-    pub(super) async fn take_turn(
+    pub(super) async fn wait_for_pacer(
         &self,
         request: &Request,
         urgency: Urgency,
-        ticket: Option<&Ticket>,
+        permit: Option<&WritePermit>,
     ) -> Result<Instant, (Cause, String)> {
         let unpaused = || match self.paused_for() {
             Some(left) => {
@@ -176,14 +176,14 @@ impl Client {
             .await
             .map_err(|error| (Cause::Unsent, format!("not sent: {error}")))?;
         unpaused()?;
-        if ticket.is_some_and(|ticket| !(ticket.may_send)()) {
+        if permit.is_some_and(|permit| !(permit.may_send)()) {
             return Err((Cause::Throttled, "not sent: this process may no longer write".into()));
         }
         Ok(Instant::now())
     }
 
     /// Learns from a reply's head what it says of the vendor's clock and patience.
-    pub(super) fn heed(&self, reply: &Reply) {
+    pub(super) fn observe_headers(&self, reply: &Reply) {
         let date = reply.header("date").and_then(|date| httpdate::parse_http_date(date).ok());
         if let Some(date) = date {
             self.lead.store((Utc::now() - Time::from(date)).num_seconds(), Relaxed);

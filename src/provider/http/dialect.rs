@@ -4,21 +4,23 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use secrecy::{ExposeSecret, SecretString};
 
+use super::Request;
+
 pub struct Dialect {
     /// Sent with every request.
-    pub headers: &'static [(&'static str, &'static str)],
+    pub headers: Vec<(String, String)>,
     /// A JSON error is the vendor's own if it has one of these keys.
-    pub error_keys: &'static [&'static str],
+    pub error_keys: Vec<String>,
     pub bare_errors: BareErrors,
     /// The statuses with which a read says that there is no such thing.
-    pub missing: &'static [u16],
-    /// Whether those statuses might also mean a refused key, and so always need a witness.
+    pub missing: Vec<u16>,
+    /// Whether those statuses might also mean a refused key, and so always need a canary.
     pub missing_is_ambiguous: bool,
-    /// The path of a read that must succeed for a doubtful "not found" to be believed.
+    /// A read that must succeed for a doubtful "not found" to be believed.
     /// A later one is tried where the vendor lacks the one before.
-    pub witnesses: &'static [&'static [&'static str]],
+    pub canaries: Vec<Request>,
     /// A header in which the vendor says whether another attempt can help.
-    pub retry_header: Option<&'static str>,
+    pub retry_header: Option<String>,
 }
 
 /// Which errors that are not JSON may still be the vendor's own.

@@ -10,7 +10,7 @@ use super::transport::root_cause;
 use super::{Client, Failure, Reply, Request, reply};
 use crate::provider::limits::MAX_REPLY_BYTES;
 use crate::provider::wire::{Garbled, Nesting};
-use crate::provider::{Ticket, Urgency};
+use crate::provider::{Urgency, WritePermit};
 
 /// How much of an error's body is read.
 const ERROR_BYTES: usize = 64 << 10;
@@ -32,12 +32,12 @@ impl Client {
         &'a self,
         request: &'a Request,
         urgency: Urgency,
-        ticket: Option<&Ticket>,
+        permit: Option<&WritePermit>,
     ) -> Result<Exchange<'a>, Failure> {
         let fail = |cause, what: &str| request.failure(cause, what);
         let outgoing = self.prepare(request);
         let outgoing = outgoing.ok_or_else(|| fail(Cause::Refused, "that cannot be an id"))?;
-        let turn = self.take_turn(request, urgency, ticket).await;
+        let turn = self.wait_for_pacer(request, urgency, permit).await;
         let sent_at = turn.map_err(|(cause, what)| fail(cause, &what))?;
         let response = match timeout(self.timeout, self.http.execute(outgoing)).await {
             Ok(Ok(response)) => Ok(response),
@@ -53,7 +53,7 @@ impl Client {
             headers: std::mem::take(response.headers_mut()),
             body: String::new(),
         };
-        self.heed(&reply);
+        self.observe_headers(&reply);
         let patience = self.timeout.saturating_sub(sent_at.elapsed());
         let exchange = Exchange { client: self, request, response, reply, sent_at, patience };
         if exchange.reply.is_success() { Ok(exchange) } else { Err(exchange.refusal().await) }
@@ -150,7 +150,7 @@ impl Exchange<'_> {
         };
         // Part of a body may end in part of a secret, which the scrubber would not know.
         self.reply.body = if is_whole { reply::text(body) } else { String::new() };
-        let dialect = self.client.dialect;
+        let dialect = &self.client.dialect;
         let (cause, words) = match judge(&self.reply, dialect, self.request.is_write()) {
             (Cause::Missing { .. }, _) if !is_whole => (Cause::Lost, None),
             judged => judged,
@@ -163,7 +163,8 @@ impl Exchange<'_> {
             (_, None) => self.response.status().canonical_reason().unwrap_or("no reason given"),
         };
         let failure = self.failure(cause, what);
-        let advice = dialect.retry_header.and_then(|name| self.reply.header(name)?.parse().ok());
+        let advice =
+            dialect.retry_header.as_ref().and_then(|name| self.reply.header(name)?.parse().ok());
         Failure { reason, advice, ..failure }
     }
 

@@ -9,7 +9,7 @@ use crate::provider::Error;
 pub(super) enum Cause {
     /// Nothing reached the vendor: no connection, or no slot in the shared budget.
     Unsent,
-    /// A 429, our own pause after one, or a ticket that withdrew its leave.
+    /// A 429, our own pause after one, or a write permit that expired.
     Throttled,
     /// No complete reply, or a 5xx.
     Lost,
@@ -21,7 +21,7 @@ pub(super) enum Cause {
     Denied,
     Refused,
     Conflict,
-    /// The vendor's word that there is no such thing. Unless `certain`, it needs a witness.
+    /// The vendor's answer that there is no such thing. Unless `certain`, it needs a canary read.
     Missing {
         certain: bool,
     },
@@ -65,7 +65,7 @@ impl From<Failure> for Error {
             (Denied, _) => Self::Denied(message),
             (Refused, _) => Self::Refused(message),
             (Throttled, _) => Self::Throttled(message),
-            (Lost | Garbled | Oversized | Unreadable, true) => Self::Unclear(message),
+            (Lost | Garbled | Oversized | Unreadable, true) => Self::OutcomeUnknown(message),
             (Conflict, true) => Self::Exists(message),
             (Missing { .. }, true) => Self::NoRecord(message),
             (Unreadable, false) => Self::Unreadable(message),

@@ -9,16 +9,34 @@ use url::Url;
 use super::failure::Cause;
 use super::{Ask, Client, Failure, Reply, Request};
 use crate::provider::limits::{MAX_PAGES, MAX_REPEATED_PAGES};
-use crate::provider::wire::{Decode, Garbled, Rows};
+use crate::provider::wire::{Garbled, Rows};
 use crate::provider::{self, Error, Reading, Sink};
 
 /// How one vendor pages its lists.
 pub struct Paging {
-    /// The number of rows that `place` asks for. The vendor may give fewer.
-    pub size: usize,
-    /// Adds the parameters that ask for the page after this position.
-    pub place: fn(Request, usize, &Position) -> Request,
-    pub open: for<'r> fn(&'r Reply) -> Result<Envelope<'r>, Garbled>,
+    size: usize,
+    place: Box<Place>,
+    open: Box<Open>,
+}
+
+type Place = dyn Fn(Request, usize, &Position) -> Request + Send + Sync;
+type Open = dyn for<'r> Fn(&'r Reply) -> Result<Envelope<'r>, Garbled> + Send + Sync;
+type DecodePage<'c, T> = dyn Fn(&str) -> Result<Rows<T>, Garbled> + Send + Sync + 'c;
+
+impl Paging {
+    /// `place` adds the parameters that ask for `size` rows after a position. The vendor may give
+    /// fewer. `open` finds the rows in a reply.
+    pub fn new(
+        size: usize,
+        place: impl Fn(Request, usize, &Position) -> Request + Send + Sync + 'static,
+        open: impl for<'r> Fn(&'r Reply) -> Result<Envelope<'r>, Garbled> + Send + Sync + 'static,
+    ) -> Self {
+        Self { size, place: Box::new(place), open: Box::new(open) }
+    }
+
+    pub fn open<'r>(&self, reply: &'r Reply) -> Result<Envelope<'r>, Garbled> {
+        (self.open)(reply)
+    }
 }
 
 /// How far a list has been read.
@@ -71,10 +89,10 @@ impl Progress {
 
 pub struct Pager<'c, T> {
     client: &'c Client,
-    paging: &'static Paging,
+    paging: &'c Paging,
     request: Request,
     ask: Ask,
-    decode: Decode<T>,
+    decode: Box<DecodePage<'c, T>>,
     position: Position,
     progress: Progress,
     longest_page: usize,
@@ -86,19 +104,19 @@ pub struct Pager<'c, T> {
 }
 
 impl Client {
-    pub fn pages<T>(
-        &self,
-        paging: &'static Paging,
+    pub fn pages<'c, T>(
+        &'c self,
+        paging: &'c Paging,
         request: Request,
         ask: Ask,
-        decode: Decode<T>,
-    ) -> Pager<'_, T> {
+        decode: impl Fn(&str) -> Result<Rows<T>, Garbled> + Send + Sync + 'c,
+    ) -> Pager<'c, T> {
         Pager {
             client: self,
             paging,
             request,
             ask,
-            decode,
+            decode: Box::new(decode),
             position: Position::default(),
             progress: Progress::default(),
             longest_page: 0,
@@ -134,10 +152,10 @@ impl<T> Pager<'_, T> {
         if self.finished {
             return Ok(None);
         }
-        let (paging, decode) = (self.paging, self.decode);
+        let (paging, decode) = (self.paging, &self.decode);
         let request = (paging.place)(self.request.clone(), paging.size, &self.position);
         let read = |reply: &Reply| {
-            let Envelope { rows, total, more } = (paging.open)(reply)?;
+            let Envelope { rows, total, more } = paging.open(reply)?;
             Ok((decode(rows)?, total, more))
         };
         let (rows, total, more) = match self.client.get(&request, self.ask, read).await {
@@ -178,7 +196,7 @@ impl<T> Pager<'_, T> {
     }
 
     /// Sends every page to the sink, which stores one while the next is fetched.
-    pub async fn pour(
+    pub async fn send_to(
         &mut self,
         sink: &dyn Sink,
         reading: impl Fn(Vec<T>) -> Reading,
@@ -186,13 +204,13 @@ impl<T> Pager<'_, T> {
         loop {
             let asked_at = sink.now();
             let Some(Rows { good, unreadable, .. }) = self.next().await? else { return Ok(()) };
-            self.announce(sink);
+            self.report_total(sink);
             sink.page(asked_at, Reading { unreadable, ..reading(good) }).await?;
         }
     }
 
     /// Tells the sink the list's size, if its first page has just been read.
-    pub fn announce(&self, sink: &dyn Sink) {
+    pub fn report_total(&self, sink: &dyn Sink) {
         if let (1, Some(total)) = (self.position.pages, self.total) {
             sink.expect(total);
         }
@@ -211,7 +229,7 @@ impl<T> Pager<'_, T> {
     }
 
     /// Up to `limit` of the readable rows that are `wanted`.
-    pub async fn skim(
+    pub async fn take_matching(
         &mut self,
         limit: usize,
         wanted: impl Fn(&T) -> bool,

@@ -14,7 +14,7 @@ const PAGE_BYTES: usize = 256 << 10;
 
 impl Client {
     /// Sends the array's rows to the sink. A retry starts again from the first row.
-    pub async fn pour_array<T>(
+    pub async fn send_array<T>(
         &self,
         request: &Request,
         ask: Ask,

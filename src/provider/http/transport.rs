@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
-use reqwest::header::{ACCEPT, AUTHORIZATION, HeaderMap, HeaderValue};
+use reqwest::header::{ACCEPT, AUTHORIZATION, HeaderMap, HeaderName, HeaderValue};
 use tokio::time::Instant;
 use tower::Service;
 use url::{Host, Url};
@@ -56,8 +56,11 @@ fn headers(dialect: &Dialect, auth: &Auth<'_>) -> Result<HeaderMap> {
     let mut headers = HeaderMap::new();
     headers.insert(AUTHORIZATION, authorization);
     headers.insert(ACCEPT, HeaderValue::from_static("application/json"));
-    for &(name, value) in dialect.headers {
-        headers.insert(name, HeaderValue::from_static(value));
+    for (name, value) in &dialect.headers {
+        let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
+        let (name, value) =
+            header.ok_or_else(|| Error::Refused(format!("{name:?} cannot be sent as a header")))?;
+        headers.insert(name, value);
     }
     Ok(headers)
 }

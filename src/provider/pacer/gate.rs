@@ -13,7 +13,7 @@ use governor::{Quota, RateLimiter, clock::Clock};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep_until};
 
-use crate::provider::{Error, Lane, Result, Wiring};
+use crate::provider::{AdapterDeps, Error, Lane, Result};
 
 /// A second's worth of requests is spread over this, since they do not all travel equally fast.
 const STRETCHED_SECOND: Duration = Duration::from_millis(1050);
@@ -71,7 +71,7 @@ impl Clock for TickClock {
 
 pub struct Gate {
     lane: Lane,
-    wiring: Wiring,
+    deps: AdapterDeps,
     lateness: Lateness,
     limiter: RateLimiter<NotKeyed, InMemoryState, TickClock, NoOpMiddleware<Duration>>,
     slot: Duration,
@@ -85,7 +85,7 @@ pub struct Gate {
 }
 
 impl Gate {
-    pub fn new(lane: Lane, rate: NonZeroU32, wiring: Wiring, lateness: Lateness) -> Self {
+    pub fn new(lane: Lane, rate: NonZeroU32, deps: AdapterDeps, lateness: Lateness) -> Self {
         let (slot, permits_per_slot) = slots(rate.get());
         let ticks = (slot.as_nanos() / TICK.as_nanos()).max(1) as u32;
         let clock = TickClock { epoch: Instant::now(), tick: slot / ticks };
@@ -94,7 +94,7 @@ impl Gate {
         let quota = Quota::with_period(slot).expect("a slot lasts at least 10 ms");
         Self {
             lane,
-            wiring,
+            deps,
             lateness,
             limiter: RateLimiter::direct_with_clock(quota, clock),
             slot,
@@ -168,7 +168,7 @@ impl Gate {
     }
 
     fn book(&self) -> Option<JoinHandle<Result<Instant>>> {
-        let budget = self.wiring.budget.clone()?;
+        let budget = self.deps.budget.clone()?;
         let (lane, due, lease) = (self.lane, self.slot_ends.max(self.lease_ends), self.lease);
         Some(tokio::spawn(async move {
             let asked_at = Instant::now();
@@ -184,7 +184,7 @@ impl Gate {
         let wait = instant.saturating_duration_since(Instant::now());
         if !wait.is_zero() {
             sleep_until(instant).await;
-            if let Some(observer) = &self.wiring.observer {
+            if let Some(observer) = &self.deps.observer {
                 observer.throttled(wait);
             }
         }

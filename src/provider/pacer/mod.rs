@@ -14,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
-use super::{Error, Lane, Result, Urgency, Wiring};
+use super::{AdapterDeps, Error, Lane, Result, Urgency};
 use gate::{Gate, Lateness};
 use queue::{Queue, Waiter};
 
@@ -24,7 +24,7 @@ pub struct Pacer(Arc<Inner>);
 struct Inner {
     lane: Lane,
     rate: NonZeroU32,
-    wiring: Wiring,
+    deps: AdapterDeps,
     /// The lane that this one is part of.
     outer: Option<Pacer>,
     lateness: Lateness,
@@ -33,8 +33,8 @@ struct Inner {
 }
 
 impl Pacer {
-    pub fn new(rate: NonZeroU32, wiring: Wiring) -> Self {
-        Self::of(Lane::All, rate, wiring, None)
+    pub fn new(rate: NonZeroU32, deps: AdapterDeps) -> Self {
+        Self::of(Lane::All, rate, deps, None)
     }
 
     /// A pacer for creates, whose permits count against this one too.
@@ -42,12 +42,12 @@ impl Pacer {
         if rate >= self.0.rate {
             return self.clone();
         }
-        Self::of(Lane::Creates, rate, self.0.wiring.clone(), Some(self.clone()))
+        Self::of(Lane::Creates, rate, self.0.deps.clone(), Some(self.clone()))
     }
 
-    fn of(lane: Lane, rate: NonZeroU32, wiring: Wiring, outer: Option<Self>) -> Self {
+    fn of(lane: Lane, rate: NonZeroU32, deps: AdapterDeps, outer: Option<Self>) -> Self {
         let (lateness, dispatcher) = (Lateness::default(), OnceLock::new());
-        Self(Arc::new(Inner { lane, rate, wiring, outer, lateness, dispatcher }))
+        Self(Arc::new(Inner { lane, rate, deps, outer, lateness, dispatcher }))
     }
 
     /// Waits for leave to send one request, now. Fails only if the shared budget does.
@@ -59,10 +59,10 @@ impl Pacer {
     }
 
     fn dispatcher(&self) -> &mpsc::UnboundedSender<Waiter> {
-        let Inner { lane, rate, wiring, outer, lateness, dispatcher } = &*self.0;
+        let Inner { lane, rate, deps, outer, lateness, dispatcher } = &*self.0;
         dispatcher.get_or_init(|| {
             let (sender, arrivals) = mpsc::unbounded_channel();
-            let gate = Gate::new(*lane, *rate, wiring.clone(), lateness.clone());
+            let gate = Gate::new(*lane, *rate, deps.clone(), lateness.clone());
             tokio::spawn(dispatch(Queue::new(arrivals), gate, outer.clone()));
             sender
         })

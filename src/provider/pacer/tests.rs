@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::Pacer;
 use crate::provider::Urgency::{self, Backlog, Fresh, Listing};
-use crate::provider::{Error, Lane, Observer, Result, SharedBudget, Wiring};
+use crate::provider::{AdapterDeps, Error, Lane, Observer, Result, SharedBudget};
 
 const SECOND: Duration = Duration::from_secs(1);
 const REPLY: Duration = Duration::from_millis(400);
@@ -51,7 +51,10 @@ fn rate(rate: u32) -> NonZeroU32 {
 }
 
 fn sharing(calendar: &Arc<Calendar>, most: u32) -> Pacer {
-    Pacer::new(rate(most), Wiring { budget: Some(calendar.clone()), observer: None })
+    Pacer::new(
+        rate(most),
+        AdapterDeps { budget: Some(calendar.clone()), observer: None, ..AdapterDeps::default() },
+    )
 }
 
 /// When each request was permitted, while `senders` tasks of each kind send for `seconds`.
@@ -97,7 +100,9 @@ fn busiest_second(mut times: Vec<Instant>) -> usize {
 #[tokio::test(start_paused = true)]
 async fn a_backlog_uses_94_percent_of_its_rate_and_never_exceeds_it() {
     for most in [1, 5, 20, 25, 99, 100, 250] {
-        for pacer in [Pacer::new(rate(most), Wiring::default()), sharing(&Arc::default(), most)] {
+        for pacer in
+            [Pacer::new(rate(most), AdapterDeps::default()), sharing(&Arc::default(), most)]
+        {
             let times = drive(&[(&pacer, Backlog)], most as usize + 1, REPLY, 20).await.concat();
 
             assert!(times.len() as f64 >= 0.94 * f64::from(most * 20), "{most}: {}", times.len());
@@ -142,7 +147,7 @@ async fn creates_keep_to_their_own_rate_and_count_against_the_whole() {
 
 #[tokio::test(start_paused = true)]
 async fn fresh_requests_leave_one_slot_in_five_to_backlog_and_listing_alike() {
-    let pacer = Pacer::new(rate(5), Wiring::default());
+    let pacer = Pacer::new(rate(5), AdapterDeps::default());
     let times = drive(&[(&pacer, Fresh), (&pacer, Backlog), (&pacer, Listing)], 4, REPLY, 21).await;
     assert_eq!(times.iter().map(Vec::len).collect::<Vec<_>>(), [80, 10, 10]);
 }
@@ -163,7 +168,7 @@ async fn a_fresh_request_takes_the_next_slot_behind_any_backlog() {
 
 #[tokio::test(start_paused = true)]
 async fn the_request_after_a_slow_handshake_keeps_its_distance() {
-    let pacer = Pacer::new(rate(5), Wiring::default());
+    let pacer = Pacer::new(rate(5), AdapterDeps::default());
     pacer.acquire(Backlog).await.unwrap();
     let permitted_at = Instant::now();
     let handshake = async {
@@ -195,7 +200,10 @@ async fn nothing_is_permitted_while_the_shared_budget_is_away() {
             Err(Error::Unavailable("no database".into()))
         }
     }
-    let pacer = Pacer::new(rate(5), Wiring { budget: Some(Arc::new(Away)), observer: None });
+    let pacer = Pacer::new(
+        rate(5),
+        AdapterDeps { budget: Some(Arc::new(Away)), observer: None, ..AdapterDeps::default() },
+    );
     assert_eq!(pacer.acquire(Fresh).await, Err(Error::Unavailable("no database".into())));
 }
 
@@ -211,7 +219,10 @@ async fn time_spent_throttled_is_counted_once_however_many_wait() {
         }
     }
     let total = Arc::new(Total::default());
-    let pacer = Pacer::new(rate(5), Wiring { budget: None, observer: Some(total.clone()) });
+    let pacer = Pacer::new(
+        rate(5),
+        AdapterDeps { budget: None, observer: Some(total.clone()), ..AdapterDeps::default() },
+    );
     futures_util::future::try_join_all((0..11).map(|_| pacer.acquire(Backlog))).await.unwrap();
     assert_eq!(*total.0.lock().unwrap(), Duration::from_millis(2100));
 }

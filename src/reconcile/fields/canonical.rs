@@ -74,7 +74,7 @@ fn winner(
     let candidates = records.iter().filter_map(|(index, record)| {
         let rank = rule.from.iter().position(|provider| *provider == record.provider)?;
         // Only `latest` keeps this time, so under `first` the rank decides.
-        let changed_at = record.memory.get(&field).and_then(|trace| trace.changed_at);
+        let changed_at = record.memory.get(&field).and_then(|history| history.changed_at);
         let usable = record.is_live() && record.profile.has(field) && !is_echo(record, field);
         usable.then_some((Reverse(changed_at), rank, *index))
     });
@@ -84,5 +84,5 @@ fn winner(
 }
 
 fn is_echo(record: &Record, field: Field) -> bool {
-    record.memory.get(&field).is_some_and(|trace| trace.echo.is_some())
+    record.memory.get(&field).is_some_and(|history| history.echo.is_some())
 }

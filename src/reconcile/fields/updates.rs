@@ -2,9 +2,14 @@
 
 use crate::model::{Address, Field, GuardClass, Value, Write};
 use crate::reconcile::products::Route;
-use crate::reconcile::{Context, Digest, Plan, Record, Rival, Snapshot, Wanted};
+use crate::reconcile::{Context, Digest, EmailCollision, Plan, Record, Snapshot, Wanted};
 
-pub fn updates(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mut Plan) {
+pub fn updates(
+    snapshot: &Snapshot,
+    collisions: &[EmailCollision],
+    cx: Context<'_>,
+    plan: &mut Plan,
+) {
     for (&field, rule) in &cx.rules.fields {
         let Some(source) = plan.canonical.sources.get(&field).filter(|source| source.by_rule)
         else {
@@ -12,7 +17,7 @@ pub fn updates(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mu
         };
         let source = &snapshot.records[source.record];
         let Some(value) = source.profile.get(field) else { continue };
-        if field == Field::Email && is_contested(source, rivals) {
+        if field == Field::Email && is_contested(source, collisions) {
             continue;
         }
         for &provider in rule.to.iter().filter(|provider| cx.is_listed(**provider)) {
@@ -47,8 +52,8 @@ pub fn updates(snapshot: &Snapshot, rivals: &[Rival], cx: Context<'_>, plan: &mu
 }
 
 /// An email that another customer has too is copied nowhere, by us or by hand.
-fn is_contested(source: &Record, rivals: &[Rival]) -> bool {
-    rivals.iter().any(|rival| Some(&rival.email) == source.profile.email_key().as_ref())
+fn is_contested(source: &Record, collisions: &[EmailCollision]) -> bool {
+    collisions.iter().any(|collision| Some(&collision.email) == source.profile.email_key().as_ref())
 }
 
 fn differs(record: &Record, value: &Value) -> bool {
@@ -57,7 +62,7 @@ fn differs(record: &Record, value: &Value) -> bool {
         return false;
     }
     let digest = Digest::of(Some(value));
-    let echo = record.memory.get(&value.field()).and_then(|trace| trace.echo);
+    let echo = record.memory.get(&value.field()).and_then(|history| history.echo);
     let flattens = matches!(
         (value, &shown),
         (Value::Address(new), Some(Value::Address(old)))
@@ -69,7 +74,7 @@ fn differs(record: &Record, value: &Value) -> bool {
 /// Someone who pays under one email and is known by another may be unable to sign in.
 pub fn mismatched_emails(
     snapshot: &Snapshot,
-    rivals: &[Rival],
+    collisions: &[EmailCollision],
     routes: &[Route],
     cx: Context<'_>,
     plan: &mut Plan,
@@ -90,7 +95,7 @@ pub fn mismatched_emails(
         else {
             continue;
         };
-        if is_contested(source, rivals) {
+        if is_contested(source, collisions) {
             continue;
         }
         let reason = format!(

@@ -2,7 +2,9 @@
 
 use crate::model::{Product, ProviderId, Standing, Target};
 use crate::reconcile::memory::{Earner, Timed};
-use crate::reconcile::{Backer, Context, Deliverable, Digest, Holding, Origin, Record, Snapshot};
+use crate::reconcile::{
+    Context, Deliverable, Digest, Holding, Justification, Origin, Record, Snapshot,
+};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Entitlement {
@@ -19,7 +21,7 @@ pub fn candidates<'a>(
     product: &'a Product<ProviderId>,
 ) -> impl Iterator<Item = (&'a Record, &'a Holding)> {
     snapshot.holdings().filter(|(record, holding)| {
-        holding.ledger.origin != Origin::Granted
+        holding.provenance.origin != Origin::Granted
             && product.from.get(&record.provider).is_some_and(|items| items.matches(&holding.items))
     })
 }
@@ -31,7 +33,7 @@ pub fn entitlement(
 ) -> Entitlement {
     let mut earners = Vec::new();
     let mut unknown = !product.from.iter().all(|(provider, items)| {
-        cx.situation.listed.get(provider).is_some_and(|listed| listed.covers(items))
+        cx.global.listed.get(provider).is_some_and(|listed| listed.covers(items))
     });
     for (record, holding) in candidates(snapshot, product) {
         match cx.standing(record, holding) {
@@ -57,7 +59,7 @@ pub fn entitlement(
 
 /// One product's say over one deliverable.
 #[derive(Clone)]
-pub(super) struct Claim<'a> {
+pub(super) struct Demand<'a> {
     pub name: &'a str,
     pub product: &'a Product<ProviderId>,
     pub target: &'a Target,
@@ -66,26 +68,28 @@ pub(super) struct Claim<'a> {
     pub used_up: bool,
 }
 
-pub(super) fn claims<'a>(
+pub(super) fn demands<'a>(
     snapshot: &Snapshot,
     deliverable: &'a Deliverable,
     timed: &Timed,
     cx: Context<'a>,
-) -> Vec<Claim<'a>> {
-    let claims = deliverable.products.iter().filter_map(|(name, target)| {
+) -> Vec<Demand<'a>> {
+    let demands = deliverable.products.iter().filter_map(|(name, target)| {
         let product = cx.rules.products.get(name)?;
         let entitlement = entitlement(snapshot, product, cx);
-        let mut claim = Claim { name, product, target, entitlement, used_up: false };
-        if let (Some(_), Entitlement::Earned(earners)) = (target.expires_in, &claim.entitlement) {
-            claim.used_up = earners.iter().all(|(_, earner)| timed.has_spent(earner))
+        let mut demand = Demand { name, product, target, entitlement, used_up: false };
+        if let (Some(_), Entitlement::Earned(earners)) =
+            (target.terms.expires_in, &demand.entitlement)
+        {
+            demand.used_up = earners.iter().all(|(_, earner)| timed.has_spent(earner))
                 && timed.until.is_none_or(|until| until <= cx.now());
         }
-        Some(claim)
+        Some(demand)
     });
-    claims.collect()
+    demands.collect()
 }
 
-impl Claim<'_> {
+impl Demand<'_> {
     pub fn earners(&self) -> &[(usize, Earner)] {
         match &self.entitlement {
             Entitlement::Earned(earners) => earners,
@@ -101,14 +105,17 @@ impl Claim<'_> {
         self.earners().iter().map(|(index, _)| *index)
     }
 
-    pub fn backer(&self) -> Backer {
-        Backer { earner: self.earners().first().map(|(_, earner)| earner.clone()), lapse: None }
+    pub fn justification(&self) -> Justification {
+        Justification {
+            earner: self.earners().first().map(|(_, earner)| earner.clone()),
+            lapse: None,
+        }
     }
 
     /// For a grant, whose period starts only if its earner has not had one.
-    pub fn fresh_backer(&self, timed: &Timed) -> Backer {
+    pub fn fresh_justification(&self, timed: &Timed) -> Justification {
         let earners = self.earners().iter().map(|(_, earner)| earner);
-        Backer {
+        Justification {
             earner: earners.min_by_key(|earner| timed.has_spent(earner)).cloned(),
             lapse: None,
         }

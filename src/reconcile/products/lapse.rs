@@ -1,10 +1,10 @@
 //! Follows one delivered holding from backed, through grace, to due for removal.
 
 use super::Entitlement;
-use super::entitlement::{Claim, describe};
+use super::entitlement::{Demand, describe};
 use crate::model::{Product, ProviderId, RevokeMode, Standing, Target, Time};
 use crate::reconcile::memory::{Earner, Lapse};
-use crate::reconcile::{Backer, Context, Digest, Ledger, Origin, Plan, Snapshot};
+use crate::reconcile::{Context, Digest, Justification, Origin, Plan, Provenance, Snapshot};
 
 /// Nothing keeps the holding any longer.
 pub(super) struct Ended {
@@ -14,144 +14,157 @@ pub(super) struct Ended {
 }
 
 pub(super) fn review(
-    ledger: &mut Ledger,
+    provenance: &mut Provenance,
     snapshot: &Snapshot,
-    claims: &[Claim<'_>],
+    demands: &[Demand<'_>],
     cx: Context<'_>,
     plan: &mut Plan,
 ) -> Option<Ended> {
     let now = cx.now();
-    let was_backed = ledger.backers.values().any(|backer| backer.lapse.is_none());
-    follow_config(ledger, claims);
+    let was_backed =
+        provenance.justifications.values().any(|justification| justification.lapse.is_none());
+    follow_config(provenance, demands);
     // Ours, though no product now in the config ever backed it.
-    let orphaned = ledger.origin != Origin::Foreign && ledger.backers.is_empty();
-    if ledger.origin == Origin::Foreign && claims.iter().any(Claim::is_earned) {
-        ledger.origin = Origin::Adopted;
+    let orphaned = provenance.origin != Origin::Foreign && provenance.justifications.is_empty();
+    if provenance.origin == Origin::Foreign && demands.iter().any(Demand::is_earned) {
+        provenance.origin = Origin::Adopted;
         plan.unseen.adopted += 1;
     }
-    for claim in claims {
-        start_period(ledger, claim, now);
-        let before = ledger.backers.remove(claim.name);
-        let after = match &claim.entitlement {
+    for demand in demands {
+        start_period(provenance, demand, now);
+        let before = provenance.justifications.remove(demand.name);
+        let after = match &demand.entitlement {
             // We time only what we gave: what was there already may have been bought outright.
-            Entitlement::Earned(_) if claim.used_up && ledger.origin == Origin::Granted => {
-                let at = ledger.timed.until.unwrap_or(now);
+            Entitlement::Earned(_) if demand.used_up && provenance.origin == Origin::Granted => {
+                let at = provenance.timed.until.unwrap_or(now);
                 let lapse = Some(Lapse { at, due: Some(at), by_config: false });
-                Some(Backer { lapse, ..claim.backer() })
+                Some(Justification { lapse, ..demand.justification() })
             }
-            Entitlement::Earned(_) => Some(claim.backer()),
+            Entitlement::Earned(_) => Some(demand.justification()),
             Entitlement::Unknown => before,
-            Entitlement::Unearned => lapsed(before, orphaned, ledger, snapshot, claim, cx),
+            Entitlement::Unearned => lapsed(before, orphaned, provenance, snapshot, demand, cx),
         };
-        ledger.backers.extend(after.map(|backer| (claim.name.to_owned(), backer)));
+        provenance
+            .justifications
+            .extend(after.map(|justification| (demand.name.to_owned(), justification)));
     }
 
-    plan.wake(ledger.timed.until, now);
-    let due = |backer: &Backer| backer.lapse.and_then(|lapse| lapse.due);
-    let is_due = |backer: &Backer| due(backer).is_some_and(|due| due <= now);
-    if !ledger.backers.values().all(is_due) {
-        let will_go = ledger.backers.values().all(|backer| due(backer).is_some());
+    plan.wake(provenance.timed.until, now);
+    let due = |justification: &Justification| justification.lapse.and_then(|lapse| lapse.due);
+    let is_due = |justification: &Justification| due(justification).is_some_and(|due| due <= now);
+    if !provenance.justifications.values().all(is_due) {
+        let will_go =
+            provenance.justifications.values().all(|justification| due(justification).is_some());
         plan.unseen.entering_grace += u64::from(was_backed && will_go);
-        ledger.backers.retain(|_, backer| !is_due(backer));
-        ledger.backers.values().for_each(|backer| plan.wake(due(backer), now));
+        provenance.justifications.retain(|_, justification| !is_due(justification));
+        provenance
+            .justifications
+            .values()
+            .for_each(|justification| plan.wake(due(justification), now));
         return None;
     }
-    if claims.iter().any(|claim| claim.entitlement == Entitlement::Unknown) {
+    if demands.iter().any(|demand| demand.entitlement == Entitlement::Unknown) {
         return None;
     }
-    let backed = claims.iter().filter_map(|claim| Some((claim, ledger.backers.get(claim.name)?)));
-    let (claim, backer) =
-        backed.max_by_key(|(claim, backer)| (due(backer), !claim.target.is_free()))?;
-    let why = if claim.used_up {
+    let backed = demands
+        .iter()
+        .filter_map(|demand| Some((demand, provenance.justifications.get(demand.name)?)));
+    let (demand, justification) =
+        backed.max_by_key(|(demand, justification)| (due(justification), demand.target.tier()))?;
+    let why = if demand.used_up {
         "its timed access is over".to_owned()
     } else {
-        explain_lapse(backer, claim.product, snapshot, cx)
+        explain_lapse(justification, demand.product, snapshot, cx)
     };
     Some(Ended {
-        target: claim.target.clone(),
-        reason: format!("{} is not earned: {why}", claim.name),
-        by_config: ledger.backers.values().any(|each| each.lapse.is_some_and(|l| l.by_config)),
+        target: demand.target.clone(),
+        reason: format!("{} is not earned: {why}", demand.name),
+        by_config: provenance
+            .justifications
+            .values()
+            .any(|each| each.lapse.is_some_and(|l| l.by_config)),
     })
 }
 
 /// Carries renamed products over, and drops those that no longer deliver this holding.
-fn follow_config(ledger: &mut Ledger, claims: &[Claim<'_>]) {
-    let delivers = |name: &str| claims.iter().any(|claim| claim.name == name);
-    for claim in claims {
-        let old = claim.product.renamed_from.as_deref().filter(|old| !delivers(old));
-        if let Some(backer) = old.and_then(|old| ledger.backers.remove(old)) {
-            ledger.backers.insert(claim.name.to_owned(), backer);
+fn follow_config(provenance: &mut Provenance, demands: &[Demand<'_>]) {
+    let delivers = |name: &str| demands.iter().any(|demand| demand.name == name);
+    for demand in demands {
+        let old = demand.product.renamed_from.as_deref().filter(|old| !delivers(old));
+        if let Some(justification) = old.and_then(|old| provenance.justifications.remove(old)) {
+            provenance.justifications.insert(demand.name.to_owned(), justification);
         }
     }
-    ledger.backers.retain(|name, _| delivers(name));
+    provenance.justifications.retain(|name, _| delivers(name));
 }
 
-fn start_period(ledger: &mut Ledger, claim: &Claim<'_>, now: Time) {
-    let Some(period) = claim.target.expires_in else { return };
-    for (_, earner) in claim.earners() {
-        let is_new = ledger.timed.spent.insert((earner.provider, earner.holding.clone()));
+fn start_period(provenance: &mut Provenance, demand: &Demand<'_>, now: Time) {
+    let Some(period) = demand.target.terms.expires_in else { return };
+    for (_, earner) in demand.earners() {
+        let is_new = provenance.timed.spent.insert((earner.provider, earner.holding.clone()));
         if is_new {
-            ledger.timed.until = ledger.timed.until.max(Some(period.after(now)));
+            provenance.timed.until = provenance.timed.until.max(Some(period.after(now)));
         }
     }
 }
 
 fn lapsed(
-    before: Option<Backer>,
+    before: Option<Justification>,
     orphaned: bool,
-    ledger: &Ledger,
+    provenance: &Provenance,
     snapshot: &Snapshot,
-    claim: &Claim<'_>,
+    demand: &Demand<'_>,
     cx: Context<'_>,
-) -> Option<Backer> {
-    let removable = match claim.product.revoke {
+) -> Option<Justification> {
+    let removable = match demand.product.revoke {
         RevokeMode::Never => false,
-        RevokeMode::Granted => ledger.origin == Origin::Granted,
-        RevokeMode::Lapsed => ledger.origin != Origin::Foreign,
+        RevokeMode::Granted => provenance.origin == Origin::Granted,
+        RevokeMode::Lapsed => provenance.origin != Origin::Foreign,
         RevokeMode::All => true,
     };
-    let never_backed = removable && (orphaned || ledger.origin == Origin::Foreign);
-    let mut backer = before.or_else(|| never_backed.then(Backer::default))?;
-    let (at, by_config) = match (backer.lapse, &backer.earner) {
+    let never_backed = removable && (orphaned || provenance.origin == Origin::Foreign);
+    let mut justification = before.or_else(|| never_backed.then(Justification::default))?;
+    let (at, by_config) = match (justification.lapse, &justification.earner) {
         (Some(lapse), _) => (lapse.at, lapse.by_config),
         (None, Some(earner)) => cause(earner, snapshot, cx),
-        (None, None) => (cx.now(), orphaned || cx.situation.after_edit),
+        (None, None) => (cx.now(), orphaned || cx.global.after_edit),
     };
-    let grace = if backer.earner.is_some() { claim.product.grace } else { Default::default() };
-    let timed = ledger.origin == Origin::Granted && claim.target.expires_in.is_some();
-    let ends = [removable.then(|| at + grace), ledger.timed.until.filter(|_| timed)];
+    let grace =
+        if justification.earner.is_some() { demand.product.grace } else { Default::default() };
+    let timed = provenance.origin == Origin::Granted && demand.target.terms.expires_in.is_some();
+    let ends = [removable.then(|| at + grace), provenance.timed.until.filter(|_| timed)];
     let due = ends.into_iter().flatten().min();
-    let hastened = backer.lapse.is_some_and(|lapse| match (lapse.due, due) {
+    let hastened = justification.lapse.is_some_and(|lapse| match (lapse.due, due) {
         (Some(was), Some(is)) => is < was && was > cx.now(),
         (was, is) => was.is_none() && is.is_some(),
     });
-    backer.lapse = Some(Lapse { at, due, by_config: by_config || hastened });
-    Some(backer)
+    justification.lapse = Some(Lapse { at, due, by_config: by_config || hastened });
+    Some(justification)
 }
 
 /// When a holding stopped earning, and whether that was the config's doing.
 fn cause(earner: &Earner, snapshot: &Snapshot, cx: Context<'_>) -> (Time, bool) {
     let Some((record, holding)) = snapshot.holding(earner.provider, &earner.holding) else {
-        return (cx.now(), cx.situation.after_edit);
+        return (cx.now(), cx.global.after_edit);
     };
     let unchanged = record.is_live() && Digest::of_holding(holding) == earner.was;
     match holding.until.filter(|until| *until <= cx.now()) {
         Some(until) if unchanged => (until, false),
         _ => {
             let still_active = cx.standing(record, holding) == Standing::Active;
-            (cx.now(), unchanged || (still_active && cx.situation.after_edit))
+            (cx.now(), unchanged || (still_active && cx.global.after_edit))
         }
     }
 }
 
 /// What became of the holding that used to earn a product.
 pub fn explain_lapse(
-    backer: &Backer,
+    justification: &Justification,
     product: &Product<ProviderId>,
     snapshot: &Snapshot,
     cx: Context<'_>,
 ) -> String {
-    let Some(earner) = &backer.earner else {
+    let Some(earner) = &justification.earner else {
         return "no holding backs it".to_owned();
     };
     let provider = cx.rules.name(earner.provider);

@@ -4,24 +4,27 @@ mod entitlement;
 pub mod explain;
 mod lapse;
 mod origins;
+pub mod tier;
 
-use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 pub use entitlement::{Entitlement, candidates, entitlement};
 pub use lapse::explain_lapse;
 
-use self::entitlement::Claim;
+use self::entitlement::Demand;
 use super::memory::Timed;
-use super::{Backer, Context, Deliverable, Holding, Origin, Plan, Record, Rival, Snapshot, Wanted};
+use super::{
+    Context, Deliverable, EmailCollision, Holding, Justification, Plan, Record, Snapshot, Wanted,
+};
 use crate::model::{
     ConflictKind, Delivery, GuardClass, Hold, HoldingState, Meaning, ProviderId, Standing, Target,
     Write,
 };
 
 /// How long reads may disagree about a paying customer's access before a person is told.
-const DOUBT_LASTS: Duration = Duration::from_secs(3600);
+const UNKNOWN_STATE_PATIENCE: Duration = Duration::from_secs(3600);
 
 #[derive(Default)]
 pub(super) struct Access {
@@ -37,7 +40,7 @@ pub(super) struct Missing {
     pub provider: ProviderId,
     pub target: Target,
     pub reason: String,
-    pub backers: BTreeMap<String, Backer>,
+    pub justifications: BTreeMap<String, Justification>,
 }
 
 /// A record that delivers something, and the records that earn it, as indexes.
@@ -48,7 +51,7 @@ pub(super) struct Route {
 
 pub(super) fn review(
     snapshot: &mut Snapshot,
-    rivals: &[Rival],
+    collisions: &[EmailCollision],
     cx: Context<'_>,
     plan: &mut Plan,
 ) -> Access {
@@ -56,7 +59,7 @@ pub(super) fn review(
     if snapshot.holdings().next().is_none() {
         return access;
     }
-    origins::settle(snapshot, cx);
+    origins::update(snapshot, cx);
     for (record, holding) in snapshot.holdings() {
         if holding.until.is_some() && cx.standing(record, holding) == Standing::Active {
             plan.wake(holding.until, cx.now());
@@ -64,24 +67,25 @@ pub(super) fn review(
     }
     for deliverable in &cx.rules.deliverables {
         let timed = timed_so_far(snapshot, deliverable);
-        let claims = entitlement::claims(snapshot, deliverable, &timed, cx);
-        access.earning_records.extend(claims.iter().flat_map(Claim::earning_records));
+        let demands = entitlement::demands(snapshot, deliverable, &timed, cx);
+        access.earning_records.extend(demands.iter().flat_map(Demand::earning_records));
         if !cx.knows_holders(deliverable.provider, &deliverable.item) {
             continue;
         }
-        let active = active_holdings(snapshot, deliverable, &claims, cx);
+        let active = active_holdings(snapshot, deliverable, &demands, cx);
         if active.is_empty() {
-            access.missing.extend(missing(snapshot, deliverable, &claims, &timed, cx, plan));
+            access.missing.extend(missing(snapshot, deliverable, &demands, &timed, cx, plan));
         }
         for &place in &active {
-            let revoke = review_holding(snapshot, place, deliverable, (&claims, &timed), cx, plan);
+            let revoke = review_holding(snapshot, place, deliverable, &demands, &timed, cx, plan);
             // The other customer may be this very person, under the email they now pay with.
-            let paid_by_rival = rivals.iter().filter(|rival| !rival.settled).any(|rival| {
-                deliverable.products.iter().any(|(name, _)| rival.earns.contains(name))
-            });
-            access.revokes.extend(revoke.filter(|_| !paid_by_rival));
+            let paid_by_other =
+                collisions.iter().filter(|collision| !collision.kept_apart).any(|collision| {
+                    deliverable.products.iter().any(|(name, _)| collision.earns.contains(name))
+                });
+            access.revokes.extend(revoke.filter(|_| !paid_by_other));
         }
-        let earning: Vec<_> = claims.iter().flat_map(Claim::earning_records).collect();
+        let earning: Vec<_> = demands.iter().flat_map(Demand::earning_records).collect();
         if let (Some(&(delivering, _)), false) = (active.first(), earning.is_empty()) {
             access.routes.push(Route { delivering, earning });
         }
@@ -92,16 +96,17 @@ pub(super) fn review(
 /// Where a holding is in a snapshot: its record's index, and its own.
 type Place = (usize, usize);
 
-/// A free registration is not among them where the paid plan is earned, or is all that we deliver.
+/// A holding at the basic tier is left out where the full tier is earned, or is all that we deliver.
 fn active_holdings(
     snapshot: &Snapshot,
     deliverable: &Deliverable,
-    claims: &[Claim<'_>],
+    demands: &[Demand<'_>],
     cx: Context<'_>,
 ) -> Vec<Place> {
     let counts = |record, holding| {
-        let suffices = |claim: &Claim<'_>| cx.suffices(record, holding, claim.target);
-        claims.iter().any(suffices) && claims.iter().filter(|claim| claim.is_earned()).all(suffices)
+        let suffices = |demand: &Demand<'_>| tier::suffices(record, holding, demand.target, cx);
+        demands.iter().any(suffices)
+            && demands.iter().filter(|demand| demand.is_earned()).all(suffices)
     };
     let mut places = Vec::new();
     for (r, record) in snapshot.records.iter().enumerate() {
@@ -121,8 +126,8 @@ fn active_holdings(
 fn timed_so_far(snapshot: &Snapshot, deliverable: &Deliverable) -> Timed {
     let mut timed = Timed::default();
     for (_, holding) in snapshot.holdings_of(deliverable.provider, &deliverable.item) {
-        timed.spent.extend(holding.ledger.timed.spent.iter().cloned());
-        timed.until = timed.until.max(holding.ledger.timed.until);
+        timed.spent.extend(holding.provenance.timed.spent.iter().cloned());
+        timed.until = timed.until.max(holding.provenance.timed.until);
     }
     timed
 }
@@ -130,22 +135,24 @@ fn timed_so_far(snapshot: &Snapshot, deliverable: &Deliverable) -> Timed {
 fn missing(
     snapshot: &Snapshot,
     deliverable: &Deliverable,
-    claims: &[Claim<'_>],
+    demands: &[Demand<'_>],
     timed: &Timed,
     cx: Context<'_>,
     plan: &mut Plan,
 ) -> Option<Missing> {
-    let earned = || claims.iter().filter(|claim| claim.is_earned());
+    let earned = || demands.iter().filter(|demand| demand.is_earned());
     // Where products differ, the most generous decides.
-    let claim =
-        earned().min_by_key(|claim| (claim.target.is_free(), claim.target.expires_in.is_some()))?;
-    if let Some((record, holding)) = in_doubt(snapshot, deliverable, cx) {
-        let overdue_at = holding.ledger.unknown_since.map(|since| since + DOUBT_LASTS);
+    let demand = earned().min_by_key(|demand| {
+        (Reverse(demand.target.tier()), demand.target.terms.expires_in.is_some())
+    })?;
+    if let Some((record, holding)) = in_unknown_state(snapshot, deliverable, cx) {
+        let overdue_at =
+            holding.provenance.unknown_since.map(|since| since + UNKNOWN_STATE_PATIENCE);
         plan.wake(overdue_at, cx.now());
         if overdue_at.is_some_and(|at| at <= cx.now()) {
             let detail = format!(
                 "{} is earned, but whether {} has product {} cannot be told: its state is {}",
-                claim.name,
+                demand.name,
                 cx.rules.label(record),
                 deliverable.item,
                 holding.state
@@ -157,7 +164,7 @@ fn missing(
     if let Some((record, holding)) = barred(snapshot, deliverable, cx) {
         let detail = format!(
             "{} is earned, but product {} of {} is {}, so it is not issued again",
-            claim.name,
+            demand.name,
             deliverable.item,
             cx.rules.label(record),
             holding.state
@@ -168,14 +175,16 @@ fn missing(
     plan.wake(timed.until, cx.now());
     Some(Missing {
         provider: deliverable.provider,
-        target: claim.target.clone(),
-        reason: claim.reason(snapshot, cx),
-        backers: earned().map(|claim| (claim.name.to_owned(), claim.fresh_backer(timed))).collect(),
+        target: demand.target.clone(),
+        reason: demand.reason(snapshot, cx),
+        justifications: earned()
+            .map(|demand| (demand.name.to_owned(), demand.fresh_justification(timed)))
+            .collect(),
     })
 }
 
 /// A holding that may be in force, so that a grant may be one too many.
-fn in_doubt<'a>(
+fn in_unknown_state<'a>(
     snapshot: &'a Snapshot,
     deliverable: &'a Deliverable,
     cx: Context<'_>,
@@ -194,38 +203,29 @@ fn barred<'a>(
 ) -> Option<(&'a Record, &'a Holding)> {
     snapshot.holdings_of(deliverable.provider, &deliverable.item).find(|(record, holding)| {
         record.is_live()
-            && !holding.ledger.excused
+            && !holding.provenance.excused
             && cx.meaning(record, holding) == Some(Meaning::Barred)
     })
 }
 
-/// Brings one active holding's ledger up to date, and says whether its time has come.
+/// Brings one active holding's provenance up to date, and says whether its time has come.
 fn review_holding(
     snapshot: &mut Snapshot,
     (r, h): Place,
     deliverable: &Deliverable,
-    (claims, timed): (&[Claim<'_>], &Timed),
+    demands: &[Demand<'_>],
+    timed: &Timed,
     cx: Context<'_>,
     plan: &mut Plan,
 ) -> Option<Wanted> {
     let record = &snapshot.records[r];
-    let is_free = cx.meaning(record, &record.holdings[h]) == Some(Meaning::Free);
-    let mut claims = Cow::Borrowed(claims);
-    // A paid plan that we did not give is no business of a mapping to the free one.
-    if !is_free && record.holdings[h].ledger.origin == Origin::Foreign {
-        let mut earned = claims.iter().filter(|claim| claim.is_earned()).peekable();
-        if earned.peek().is_some() && earned.all(|claim| claim.target.is_free()) {
-            return None;
-        }
-        if claims.iter().any(|claim| claim.target.is_free()) {
-            claims.to_mut().retain(|claim| !claim.target.is_free());
-        }
-    }
-    let mut ledger = std::mem::take(&mut snapshot.records[r].holdings[h].ledger);
-    ledger.timed = timed.clone();
-    let ended = lapse::review(&mut ledger, snapshot, &claims, cx, plan);
-    ledger.seen_free |= is_free && ledger.origin != Origin::Foreign;
-    snapshot.records[r].holdings[h].ledger = ledger;
+    let reported = tier::reported(record, &record.holdings[h], cx);
+    let demands = tier::demands_on(demands, &record.holdings[h], reported)?;
+    let mut provenance = std::mem::take(&mut snapshot.records[r].holdings[h].provenance);
+    provenance.timed = timed.clone();
+    let ended = lapse::review(&mut provenance, snapshot, &demands, cx, plan);
+    tier::remember(&mut provenance, reported);
+    snapshot.records[r].holdings[h].provenance = provenance;
 
     let ended = ended?;
     let provider = cx.rules.providers.get(&deliverable.provider)?;
@@ -235,15 +235,10 @@ fn review_holding(
     }
     let record = &snapshot.records[r];
     let holding = &record.holdings[h];
-    // Where a free and a paid mapping share the holding, the paid plan that we gave must go.
-    let paid = claims.iter().map(|claim| claim.target).find(|target| !target.is_free());
-    let target = paid
-        .filter(|_| holding.ledger.paid_plan && ended.target.is_free())
-        .cloned()
-        .unwrap_or(ended.target);
+    let target = tier::to_revoke(ended.target, &demands, holding);
     let write = Write::Revoke { record: record.id.clone(), holding: holding.id.clone(), target };
     let mut sources: Vec<_> =
-        claims.iter().flat_map(|claim| claim.product.from.keys().copied()).collect();
+        demands.iter().flat_map(|demand| demand.product.from.keys().copied()).collect();
     sources.sort_unstable();
     sources.dedup();
     Some(Wanted {

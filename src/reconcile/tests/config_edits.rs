@@ -27,14 +27,14 @@ fn every_kind_of_config_edit_holds_its_revokes() {
             world.hold(VIDEO, "1");
             world.sync();
             world.premium().revoke = RevokeMode::All;
-            world.situation.after_edit = true;
+            world.global.after_edit = true;
         }),
     ];
     for (what, edit) in edits {
         let mut world = delivered();
         edit(&mut world);
         assert_eq!(world.plan(), [HELD_REVOKE], "{what}");
-        world.situation.after_edit = false;
+        world.global.after_edit = false;
         world.wait(DAY * 9);
         assert_eq!(world.plan(), [HELD_REVOKE], "time released {what}");
     }
@@ -43,7 +43,7 @@ fn every_kind_of_config_edit_holds_its_revokes() {
 #[test]
 fn a_cancellation_beside_an_unrelated_edit_is_not_held() {
     let mut world = delivered();
-    world.situation.after_edit = true;
+    world.global.after_edit = true;
     world.cancel();
     assert_eq!(world.sync(), [REVOKE]);
 }

@@ -112,13 +112,13 @@ fn a_create_never_makes_a_lesser_value_outrank_a_provider_that_is_not_read_yet()
     let mut world = World::subscribed(VIDEO, "1");
     world.rule(Field::Name, &[STRIPE, VIDEO, LICENCES, BILLING], &[VIDEO], Wins::First);
     world.policies.get_mut(&STRIPE).unwrap().create = CreateMode::All;
-    world.situation.listed.remove(&LICENCES);
+    world.global.listed.remove(&LICENCES);
     world.set_name(BILLING, "Lesser");
     assert_eq!(world.sync(), ["video create customer with product 1"]);
     assert_eq!(world.name(VIDEO), None);
 
     world.set_name(LICENCES, "Better");
-    world.situation.listed.insert(LICENCES, ItemSet::Any);
+    world.global.listed.insert(LICENCES, ItemSet::Any);
     world.sync();
     assert_eq!([STRIPE, VIDEO].map(|provider| world.name(provider)), [Some("Better"); 2]);
 }

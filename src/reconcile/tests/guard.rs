@@ -1,5 +1,6 @@
 use crate::model::{GuardClass, GuardLimits};
-use crate::reconcile::guard::{Load, Verdict, is_mass_absence, judge};
+use crate::reconcile::absence::is_mass_absence;
+use crate::reconcile::guard::{Load, Verdict, judge};
 
 const LIMITS: GuardLimits = GuardLimits { count: 10, percent: 10.0, max_creates: Some(5) };
 

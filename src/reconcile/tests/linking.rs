@@ -1,6 +1,6 @@
 use super::world::*;
 use crate::model::*;
-use crate::reconcile::Rival;
+use crate::reconcile::EmailCollision;
 use crate::reconcile::link::{Linker, Owner};
 
 fn key(email: &str) -> Option<EmailKey> {
@@ -53,21 +53,21 @@ fn a_payer_without_an_email_is_a_conflict_and_is_not_created() {
     assert_eq!((world.sync().len(), world.conflicts), (0, vec![ConflictKind::NoEmail]));
 }
 
-fn rival(earns: &[&str]) -> Rival {
-    Rival {
+fn collision(earns: &[&str]) -> EmailCollision {
+    EmailCollision {
         provider: BILLING,
         label: "billing:99".into(),
         email: key("ann@example.test").unwrap(),
         came_first: true,
         earns: earns.iter().map(ToString::to_string).collect(),
-        settled: false,
+        kept_apart: false,
     }
 }
 
 #[test]
 fn nobody_is_created_under_another_customers_email() {
     let mut world = World::subscribed(VIDEO, "1");
-    world.rivals.push(rival(&[]));
+    world.collisions.push(collision(&[]));
     assert_eq!((world.sync().len(), world.conflicts), (0, vec![ConflictKind::EmailTaken]));
 }
 
@@ -75,10 +75,10 @@ fn nobody_is_created_under_another_customers_email() {
 fn access_stays_while_the_other_owner_of_its_email_pays_for_it() {
     let mut world = World::subscribed(VIDEO, "1");
     world.sync();
-    world.rivals.push(rival(&["premium"]));
+    world.collisions.push(collision(&["premium"]));
     world.cancel();
     assert_eq!(world.sync(), NOTHING);
-    world.rivals[0].earns.clear();
+    world.collisions[0].earns.clear();
     assert_eq!(world.sync(), ["video revoke product 1"]);
 }
 
@@ -87,6 +87,6 @@ fn nobody_is_asked_to_copy_an_email_that_is_another_customers() {
     let mut world = World::subscribed(VIDEO, "1");
     world.sync();
     world.record(VIDEO).profile.email = Some("old@example.test".into());
-    world.rivals.push(rival(&[]));
+    world.collisions.push(collision(&[]));
     assert_eq!((world.plan().len(), world.conflicts), (0, vec![ConflictKind::EmailTaken]));
 }

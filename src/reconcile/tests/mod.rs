@@ -3,6 +3,7 @@
 mod config_edits;
 mod fields;
 mod guard;
+mod lifecycle;
 mod linking;
 mod products;
 mod properties;

@@ -70,7 +70,7 @@ fn grace_keeps_access_and_never_grants() {
     world.premium().grace = DAY * 3;
     world.cancel();
     assert_eq!(world.sync(), NOTHING);
-    assert_eq!(world.wake_at, Some(world.situation.now + DAY * 3));
+    assert_eq!(world.wake_at, Some(world.global.now + DAY * 3));
 
     let mut removed = world.clone();
     removed.holding(VIDEO, "1").state = HoldingState::gone();
@@ -98,7 +98,7 @@ fn paying_again_within_grace_starts_the_next_grace_afresh() {
 fn grace_runs_from_an_expiry_date_even_if_nothing_ran_then() {
     let mut world = delivered();
     world.premium().grace = DAY;
-    let end = world.situation.now + DAY;
+    let end = world.global.now + DAY;
     world.holding(BILLING, "gold").until = Some(end);
     world.sync();
     assert_eq!(world.wake_at, Some(end));
@@ -139,12 +139,12 @@ fn a_swap_grants_before_it_revokes() {
 #[test]
 fn nothing_is_decided_on_a_provider_that_has_not_been_listed() {
     let mut world = World::subscribed(VIDEO, "1");
-    world.situation.listed.remove(&VIDEO);
+    world.global.listed.remove(&VIDEO);
     assert_eq!(world.sync(), NOTHING);
 
     let mut world = delivered();
     world.premium().from.insert(STRIPE, ItemSet::Any);
-    world.situation.listed.remove(&STRIPE);
+    world.global.listed.remove(&STRIPE);
     world.cancel();
     assert_eq!(world.sync(), NOTHING);
 }
@@ -174,7 +174,7 @@ fn a_block_that_answered_our_revoke_is_no_bar() {
 #[test]
 fn timed_access_is_given_once_for_each_earning_holding() {
     let mut world = World::subscribed(VIDEO, "1");
-    world.premium().to[0].1.expires_in = "7-days".parse().ok();
+    world.premium().to[0].1.terms.expires_in = "7-days".parse().ok();
     assert_eq!(world.sync(), [CREATE]);
     world.wait(DAY * 3);
     world.holding(VIDEO, "1").state = HoldingState::gone();
@@ -195,7 +195,7 @@ fn timed_access_is_given_once_for_each_earning_holding() {
 #[test]
 fn a_purchase_after_timed_access_is_not_adopted() {
     let mut world = World::subscribed(VIDEO, "1");
-    world.premium().to[0].1.expires_in = "7-days".parse().ok();
+    world.premium().to[0].1.terms.expires_in = "7-days".parse().ok();
     world.sync();
     world.wait(DAY * 8);
     assert_eq!(world.sync(), [REVOKE]);
@@ -208,7 +208,7 @@ fn a_purchase_after_timed_access_is_not_adopted() {
 #[test]
 fn access_that_was_there_already_is_not_timed_out() {
     let mut world = World::subscribed(VIDEO, "1");
-    world.premium().to[0].1.expires_in = "7-days".parse().ok();
+    world.premium().to[0].1.terms.expires_in = "7-days".parse().ok();
     world.hold(VIDEO, "1");
     world.sync();
     world.wait(DAY * 30);
@@ -245,14 +245,14 @@ fn create_modes_decide_who_gets_a_record() {
 fn an_id_that_the_vendor_does_not_know_keeps_nobody_from_their_other_products() {
     let mut world = World::subscribed(VIDEO, "1");
     world.premium().to.push((VIDEO, Target::plain(ItemId::new("2"))));
-    world.situation.unknown_items.insert((VIDEO, ItemId::new("1")));
+    world.global.unknown_items.insert((VIDEO, ItemId::new("1")));
     assert_eq!(world.plan(), ["video create customer with product 2"]);
 }
 
 #[test]
 fn a_pass_bought_while_other_access_runs_gets_the_rest_of_its_period() {
     let mut world = World::subscribed(VIDEO, "1");
-    world.premium().to[0].1.expires_in = "7-days".parse().ok();
+    world.premium().to[0].1.terms.expires_in = "7-days".parse().ok();
     world.hold(VIDEO, "1");
     world.sync();
     world.wait(DAY);
@@ -263,10 +263,10 @@ fn a_pass_bought_while_other_access_runs_gets_the_rest_of_its_period() {
 }
 
 #[test]
-fn a_lasting_doubt_about_earned_access_is_reported() {
+fn a_lasting_unknown_state_of_earned_access_is_reported() {
     let mut world = delivered();
     world.holding(VIDEO, "1").state = HoldingState::unknown();
     assert_eq!((world.sync().len(), world.conflicts.len()), (0, 0));
-    world.situation.now = world.wake_at.unwrap();
+    world.global.now = world.wake_at.unwrap();
     assert_eq!((world.sync().len(), world.conflicts), (0, vec![ConflictKind::Unclear]));
 }

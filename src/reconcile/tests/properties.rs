@@ -77,7 +77,7 @@ fn world(earners: usize, wins: &'static [Wins]) -> impl Strategy<Value = World> 
         let mut product = Product { revoke, grace: DAY * grace, ..product(&from, &to) };
         for (_, target) in product.to.iter_mut().filter(|(provider, _)| timed && *provider == VIDEO)
         {
-            target.expires_in = "5-days".parse().ok();
+            target.terms.expires_in = "5-days".parse().ok();
         }
         product
     });
@@ -94,7 +94,7 @@ fn world(earners: usize, wins: &'static [Wins]) -> impl Strategy<Value = World> 
 
 fn active_items(world: &World) -> Vec<(ProviderId, ItemId)> {
     let rules = world.rules();
-    let cx = Context { rules: &rules, situation: &world.situation };
+    let cx = Context { rules: &rules, global: &world.global };
     let active = world
         .snapshot
         .holdings()
@@ -123,10 +123,10 @@ proptest! {
         for events in rounds {
             events.iter().for_each(|event| event.happen(&mut world));
             world.sync();
-            let settled = world.snapshot.clone();
+            let kept_apart = world.snapshot.clone();
             prop_assert_eq!(world.sync(), NOTHING);
-            prop_assert_eq!(&world.snapshot, &settled);
-            prop_assert!(settled.changes.iter().all(|change| change.state != ChangeState::Parked));
+            prop_assert_eq!(&world.snapshot, &kept_apart);
+            prop_assert!(kept_apart.changes.iter().all(|change| change.state != ChangeState::Parked));
         }
     }
 
@@ -139,11 +139,11 @@ proptest! {
         // Each provider is read for the first time in turn, with a sync after each or only at the end.
         let outcome = |order: [ProviderId; 4], eager: bool| {
             let mut world = start.clone();
-            world.situation.listed.clear();
+            world.global.listed.clear();
             for provider in order {
                 let here = events.iter().filter(|event| event.provider() == Some(provider));
                 here.for_each(|event| event.happen(&mut world));
-                world.situation.listed.insert(provider, ItemSet::Any);
+                world.global.listed.insert(provider, ItemSet::Any);
                 if eager {
                     world.sync();
                 }

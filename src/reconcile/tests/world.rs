@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use crate::adapters::{devmate, invoiced, stripe, vhx};
 use crate::model::*;
-use crate::provider::Kind;
 use crate::reconcile::queue::{self, Edit};
 use crate::reconcile::*;
 
@@ -12,11 +12,12 @@ pub const BILLING: ProviderId = ProviderId(1);
 pub const STRIPE: ProviderId = ProviderId(2);
 pub const VIDEO: ProviderId = ProviderId(3);
 pub const LICENCES: ProviderId = ProviderId(4);
+type Kind = fn() -> Capabilities;
 pub const PROVIDERS: [(ProviderId, &str, Kind); 4] = [
-    (BILLING, "billing", Kind::Invoiced),
-    (STRIPE, "stripe", Kind::Stripe),
-    (VIDEO, "video", Kind::Vhx),
-    (LICENCES, "licences", Kind::Devmate),
+    (BILLING, "billing", invoiced::capabilities),
+    (STRIPE, "stripe", stripe::capabilities),
+    (VIDEO, "video", vhx::capabilities),
+    (LICENCES, "licences", devmate::capabilities),
 ];
 pub const DAY: Duration = Duration::from_secs(86_400);
 pub const NOTHING: [&str; 0] = [];
@@ -26,9 +27,9 @@ pub struct World {
     pub products: BTreeMap<String, Product<ProviderId>>,
     pub fields: BTreeMap<Field, FieldRule<ProviderId>>,
     pub policies: BTreeMap<ProviderId, ProviderPolicy>,
-    pub situation: Situation,
+    pub global: GlobalState,
     pub snapshot: Snapshot,
-    pub rivals: Vec<Rival>,
+    pub collisions: Vec<EmailCollision>,
     pub conflicts: Vec<ConflictKind>,
     pub wake_at: Option<Time>,
     /// VHX keeps only this many characters of a name.
@@ -55,27 +56,24 @@ impl World {
     pub fn new() -> Self {
         let policy = |kind: Kind| ProviderPolicy {
             create: CreateMode::Entitled,
-            active_states: (kind.capabilities().states.iter())
-                .filter(|(_, meaning)| matches!(meaning, Meaning::Active | Meaning::Free))
-                .map(|(state, _)| (*state).to_owned())
-                .collect(),
+            active_states: kind().active_states(),
             default_product: None,
         };
         Self {
             products: BTreeMap::new(),
             fields: BTreeMap::new(),
             policies: PROVIDERS.map(|(id, _, kind)| (id, policy(kind))).into(),
-            situation: Situation {
+            global: GlobalState {
                 now: Time::UNIX_EPOCH + DAY * 20_000,
                 listed: PROVIDERS.map(|(id, ..)| (id, ItemSet::Any)).into(),
-                ..Situation::default()
+                ..GlobalState::default()
             },
             snapshot: Snapshot {
                 customer: CustomerId(1),
                 records: Vec::new(),
                 changes: Vec::new(),
             },
-            rivals: Vec::new(),
+            collisions: Vec::new(),
             conflicts: Vec::new(),
             wake_at: None,
             cut: None,
@@ -106,7 +104,7 @@ impl World {
             id: RecordId(self.numbers.to_string()),
             profile: Profile { email: Some("ann@example.test".into()), ..Profile::default() },
             presence: Presence::Live,
-            email_since: self.situation.now,
+            email_since: self.global.now,
             pinned: false,
             memory: FieldMemory::new(),
             holdings: Vec::new(),
@@ -144,9 +142,16 @@ impl World {
         };
         let record = self.snapshot.records.iter_mut().find(|each| each.id == *record).unwrap();
         let earlier = record.holdings.iter().position(|holding| holding.id.as_str() == id);
-        let ledger = earlier.map(|index| record.holdings.remove(index).ledger).unwrap_or_default();
+        let provenance =
+            earlier.map(|index| record.holdings.remove(index).provenance).unwrap_or_default();
         let (items, state) = (vec![ItemId::new(item)], HoldingState::new(state));
-        record.holdings.push_mut(Holding { id: HoldingId(id), items, state, until: None, ledger })
+        record.holdings.push_mut(Holding {
+            id: HoldingId(id),
+            items,
+            state,
+            until: None,
+            provenance,
+        })
     }
 
     /// The newest holding of the item.
@@ -165,12 +170,12 @@ impl World {
     }
 
     pub fn wait(&mut self, time: Duration) {
-        self.situation.now += time;
+        self.global.now += time;
     }
 
     pub fn rules(&self) -> Rules {
         let providers = PROVIDERS.map(|(id, name, kind)| {
-            let (capabilities, policy) = (kind.capabilities(), self.policies[&id].clone());
+            let (capabilities, policy) = (kind(), self.policies[&id].clone());
             (id, ProviderRules { name: name.to_owned(), capabilities, policy })
         });
         let guard = GuardLimits { count: 10, percent: 10.0, max_creates: None };
@@ -180,8 +185,8 @@ impl World {
     /// Plans, and returns the open changes, such as `held video revoke product 1`.
     pub fn plan(&mut self) -> Vec<String> {
         let rules = self.rules();
-        let cx = Context { rules: &rules, situation: &self.situation };
-        let plan = plan(&mut self.snapshot, &self.rivals, cx);
+        let cx = Context { rules: &rules, global: &self.global };
+        let plan = plan(&mut self.snapshot, &self.collisions, cx);
         self.conflicts = plan.conflicts.iter().map(|conflict| conflict.kind).collect();
         self.wake_at = plan.wake_at;
         for edit in queue::edits(&self.snapshot, plan.wanted, cx) {
@@ -258,7 +263,7 @@ impl World {
                 return self.holding(provider, target.item.as_str()).state = HoldingState::gone();
             }
         };
-        let fields = self.rules().providers[&provider].capabilities.fields;
+        let fields = self.rules().providers[&provider].capabilities.fields.clone();
         let written = self.snapshot.records.iter_mut().find(|each| each.id == record).unwrap();
         for value in values.into_iter().filter(|value| fields.contains(&value.field())) {
             written.profile.set(match (value, self.cut.filter(|_| provider == VIDEO)) {

@@ -6,12 +6,12 @@ use axum::response::Redirect;
 use tracing::info;
 
 use super::Refusal;
-use super::door::Operator;
+use super::auth::Operator;
 use super::form::Form;
-use crate::engine::inbox::{self, Decision};
 use crate::model::ChangeId;
-use crate::store::support::batches::Seal;
-use crate::support;
+use crate::ops;
+use crate::ops::decisions::{self, Decision};
+use crate::store::ops::batches::Seal;
 
 pub(super) async fn some(
     operator: Operator,
@@ -20,8 +20,8 @@ pub(super) async fn some(
 ) -> Result<Redirect, Refusal> {
     let form = operator.form(&headers, body).await?;
     let (decision, id) = (form.require("decision")?, ChangeId(form.require("id")?));
-    let decided = inbox::decide(&operator.engine, decision, Some(&[id])).await;
-    Ok(back(&form, decision, decided.map_err(support::Error::from)?.applied))
+    let decided = decisions::decide(&operator.engine, decision, Some(&[id])).await;
+    Ok(back(&form, decision, decided.map_err(ops::Error::from)?.applied))
 }
 
 pub(super) async fn batch(
@@ -32,7 +32,7 @@ pub(super) async fn batch(
     let form = operator.form(&headers, body).await?;
     let (engine, state) = (&operator.engine, form.require("state")?);
     let (Some(account), Some(decision)) =
-        (engine.account(form.text("provider")), support::inbox::decision_for(state))
+        (engine.account(form.text("provider")), ops::inbox::decision_for(state))
     else {
         return Err(Refusal::new(StatusCode::BAD_REQUEST, "There is no such batch."));
     };
@@ -41,7 +41,7 @@ pub(super) async fn batch(
         last: ChangeId(form.require("last")?),
         digest: form.require("digest")?,
     };
-    let applied = support::inbox::decide_batch(engine, (account.id, state), seal).await?;
+    let applied = ops::inbox::decide_batch(engine, account.id, state, seal).await?;
     Ok(back(&form, decision, applied.unwrap_or(0)))
 }
 

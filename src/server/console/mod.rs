@@ -1,7 +1,7 @@
 //! The web console: pages rendered on the server, with no script and no outside asset.
 
+mod auth;
 mod decide;
-mod door;
 mod form;
 mod pages;
 mod session;
@@ -21,7 +21,7 @@ use self::session::Keys;
 use self::throttle::Throttle;
 use super::Shared;
 use crate::engine::Engine;
-use crate::support;
+use crate::ops;
 
 const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; \
                       base-uri 'none'; frame-ancestors 'none'";
@@ -40,8 +40,8 @@ pub(super) fn routes<S>(shared: Shared) -> Router<S> {
         .route("/customers/{id}", get(pages::customer::show))
         .route("/decide", post(decide::some))
         .route("/decide-batch", post(decide::batch))
-        .route("/sign-in", post(door::sign_in))
-        .route("/sign-out", post(door::sign_out))
+        .route("/sign-in", post(auth::sign_in))
+        .route("/sign-out", post(auth::sign_out))
         .route(
             "/console.css",
             get(|console| asset(console, "text/css", include_str!("console.css"))),
@@ -128,12 +128,12 @@ impl IntoResponse for Refusal {
     }
 }
 
-impl From<support::Error> for Refusal {
-    fn from(error: support::Error) -> Self {
+impl From<ops::Error> for Refusal {
+    fn from(error: ops::Error) -> Self {
         match error {
-            support::Error::Usage(why) => Self::new(StatusCode::BAD_REQUEST, why),
-            support::Error::Failed(why) => Self::new(StatusCode::CONFLICT, why),
-            support::Error::Engine(error) => {
+            ops::Error::Usage(why) => Self::new(StatusCode::BAD_REQUEST, why),
+            ops::Error::Failed(why) => Self::new(StatusCode::CONFLICT, why),
+            ops::Error::Engine(error) => {
                 warn!(%error, "the console could not answer");
                 Self::new(
                     StatusCode::SERVICE_UNAVAILABLE,
@@ -146,6 +146,6 @@ impl From<support::Error> for Refusal {
 
 impl From<sqlx::Error> for Refusal {
     fn from(error: sqlx::Error) -> Self {
-        support::Error::from(error).into()
+        ops::Error::from(error).into()
     }
 }

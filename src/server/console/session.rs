@@ -1,4 +1,4 @@
-//! Signed passes. Any replica can check one, and a new admin token ends them all.
+//! Signed cookies. Any replica can check one, and a new admin token ends them all.
 
 use aws_lc_rs::hmac;
 use chrono::TimeDelta;
@@ -7,13 +7,13 @@ use secrecy::{ExposeSecret, SecretString};
 use crate::model::Time;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Pass {
+pub(super) enum SignedCookie {
     Session,
     /// Marks a browser that has signed in before, whose tries are paced apart from strangers'.
     KnownBrowser,
 }
 
-impl Pass {
+impl SignedCookie {
     pub fn cookie(self) -> &'static str {
         match self {
             Self::Session => "custsync_session",
@@ -49,14 +49,14 @@ impl Keys {
             .is_ok()
     }
 
-    pub fn issue(&self, pass: Pass, now: Time) -> String {
-        let expires = (now + pass.lasts()).timestamp_micros().to_string();
-        format!("{expires}.{}", self.sign(pass.cookie(), &expires))
+    pub fn issue(&self, kind: SignedCookie, now: Time) -> String {
+        let expires = (now + kind.lasts()).timestamp_micros().to_string();
+        format!("{expires}.{}", self.sign(kind.cookie(), &expires))
     }
 
-    pub fn accepts(&self, pass: Pass, value: &str, now: Time) -> bool {
+    pub fn accepts(&self, kind: SignedCookie, value: &str, now: Time) -> bool {
         value.split_once('.').is_some_and(|(expires, signature)| {
-            self.verify(pass.cookie(), expires, signature)
+            self.verify(kind.cookie(), expires, signature)
                 && expires.parse().is_ok_and(|expires: i64| now.timestamp_micros() < expires)
         })
     }
@@ -89,14 +89,26 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_pass_holds_for_its_own_purpose_time_token_and_database() {
+    fn a_cookie_holds_for_its_own_purpose_time_token_and_database() {
         let (keys, now) = (Keys::new(b"ours", &"token".into()), Time::UNIX_EPOCH);
-        let session = keys.issue(Pass::Session, now);
-        assert!(keys.accepts(Pass::Session, &session, now + TimeDelta::hours(11)));
-        assert!(!keys.accepts(Pass::Session, &session, now + TimeDelta::hours(12)));
-        assert!(!keys.accepts(Pass::Session, &format!("9{session}"), now));
-        assert!(!keys.accepts(Pass::Session, &keys.issue(Pass::KnownBrowser, now), now));
-        assert!(!Keys::new(b"ours", &"another".into()).accepts(Pass::Session, &session, now));
-        assert!(!Keys::new(b"theirs", &"token".into()).accepts(Pass::Session, &session, now));
+        let session = keys.issue(SignedCookie::Session, now);
+        assert!(keys.accepts(SignedCookie::Session, &session, now + TimeDelta::hours(11)));
+        assert!(!keys.accepts(SignedCookie::Session, &session, now + TimeDelta::hours(12)));
+        assert!(!keys.accepts(SignedCookie::Session, &format!("9{session}"), now));
+        assert!(!keys.accepts(
+            SignedCookie::Session,
+            &keys.issue(SignedCookie::KnownBrowser, now),
+            now
+        ));
+        assert!(!Keys::new(b"ours", &"another".into()).accepts(
+            SignedCookie::Session,
+            &session,
+            now
+        ));
+        assert!(!Keys::new(b"theirs", &"token".into()).accepts(
+            SignedCookie::Session,
+            &session,
+            now
+        ));
     }
 }

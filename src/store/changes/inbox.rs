@@ -1,4 +1,4 @@
-//! Open changes as a person sees and settles them.
+//! Open changes as a person sees and decides them.
 
 use sqlx::types::Json;
 
@@ -34,7 +34,8 @@ macro_rules! select_listed {
 /// One provider's changes in one state, with an id over `after`. Dismissed ones are left out.
 pub async fn page(
     conn: &mut Conn,
-    (provider, state): (ProviderId, ChangeState),
+    provider: ProviderId,
+    state: ChangeState,
     after: ChangeId,
     limit: i64,
 ) -> Result<Vec<ListedChange>> {
@@ -67,46 +68,18 @@ pub async fn states(conn: &mut Conn, ids: &[ChangeId]) -> Result<Vec<(ChangeId, 
     states.bind(ids).fetch_all(conn).await
 }
 
-/// What a released change starts again with. A revoke asks its sources anew, since time has passed.
-macro_rules! release {
-    () => {
-        "UPDATE changes SET state = 'pending', note = NULL, judged = true, due_at = $2, asked_at = $2,
-             attempts = 0, failing_since = NULL, resting = false, clashed = false, looked_at = NULL,
-             confirmed_at = NULL, asked_again = false, dismissed = false,
-             unconfirmed = CASE WHEN action = 'revoke' THEN sources ELSE '{}' END"
-    };
-}
-
-/// `None` means all, here and below. Each returns the changes it affected.
-pub async fn approve(
+/// Those in one state, or those of `ids` that are. Dismissed ones count only if they are named.
+pub async fn in_state(
     conn: &mut Conn,
+    state: ChangeState,
     ids: Option<&[ChangeId]>,
-    now: Time,
 ) -> Result<Vec<(ChangeId, CustomerId)>> {
-    let sql = concat!(
-        "WITH by_hand AS (
-             UPDATE changes SET state = 'manual', note = NULL, approved = true
-             WHERE state = 'held' AND by_hand AND action = 'update' AND ($1::bigint[] IS NULL OR id = ANY($1))
-             RETURNING id, customer_id),
-         released AS (",
-        release!(),
-        ", approved = true
-             WHERE state = 'held' AND NOT (by_hand AND action = 'update') AND ($1::bigint[] IS NULL OR id = ANY($1))
-             RETURNING id, customer_id)
-         SELECT * FROM by_hand UNION ALL SELECT * FROM released"
-    );
-    sqlx::query_as(sql).bind(ids).bind(now).fetch_all(conn).await
+    let sql = "SELECT id, customer_id FROM changes
+               WHERE state = $1 AND (id = ANY($2) OR ($2::bigint[] IS NULL AND NOT dismissed))";
+    sqlx::query_as(sql).bind(state).bind(ids).fetch_all(conn).await
 }
 
-pub async fn retry(conn: &mut Conn, ids: Option<&[ChangeId]>, now: Time) -> Result<Vec<ChangeId>> {
-    let sql = concat!(
-        release!(),
-        " WHERE state = 'parked' AND (id = ANY($1) OR ($1::bigint[] IS NULL AND NOT dismissed)) RETURNING id"
-    );
-    sqlx::query_scalar(sql).bind(ids).bind(now).fetch_all(conn).await
-}
-
-/// A parked change can be dismissed too, but only by its id.
+/// `None` means all that are manual. A parked change can be dismissed too, but only by its id.
 pub async fn dismiss(conn: &mut Conn, ids: Option<&[ChangeId]>) -> Result<Vec<ChangeId>> {
     sqlx::query_scalar(
         "UPDATE changes SET dismissed = true WHERE state = ANY('{manual,parked}')

@@ -1,9 +1,10 @@
-//! Open changes, by who touches them: the planner, the guard, the pushers and people.
+//! The queue of open changes.
 
+pub mod due;
 pub mod guard;
 pub mod inbox;
 mod planning;
-pub mod pushing;
+pub mod progress;
 
 pub use planning::Edits;
 pub(super) use planning::open_for;

@@ -3,10 +3,11 @@
 use sqlx::types::Json;
 
 use crate::model::{
-    Action, ChangeId, ChangeState, CustomerId, GuardClass, ItemId, ProviderId, Time, Write,
+    ChangeId, ChangeState, CustomerId, GuardClass, ItemId, ProviderId, Time, Write,
 };
+use crate::reconcile::lifecycle::Confirmation;
 use crate::reconcile::queue::{Edit, NewChange, Outcome};
-use crate::reconcile::{Basis, OpenChange, Progress};
+use crate::reconcile::{Basis, OpenChange, Progress, Wanted};
 use crate::store::runs::{Runs, in_runs};
 use crate::store::{Conn, Result, Tx, column, json};
 
@@ -99,7 +100,7 @@ impl Edits {
             amend(tx, &self.amended).await?;
         }
         if !self.promoted.is_empty() {
-            tx.announce();
+            tx.notify();
             sqlx::query(
                 "UPDATE changes SET fresh = true WHERE customer_id = ANY($1) AND NOT fresh",
             )
@@ -108,7 +109,7 @@ impl Edits {
             .await?;
         }
         if !self.added.is_empty() {
-            tx.announce();
+            tx.notify();
             add(tx, &self.added, now).await?;
         }
         Ok(())
@@ -163,13 +164,13 @@ async fn add(conn: &mut Conn, rows: &[(CustomerId, NewChange, bool)], now: Time)
                               created_at, due_at)
          SELECT nextval('change_ids'), customer, provider, action, item, write::jsonb, basis::jsonb, reason,
                 state, note, by_hand, class, sources::smallint[], class IS NULL,
-                CASE WHEN action = $15 THEN sources::smallint[] ELSE '{}' END, fresh,
+                unconfirmed::smallint[], fresh,
                 CASE WHEN looked THEN $16::timestamptz END, $16, $16, $16
          FROM unnest($1::bigint[], $2::smallint[], $3::text[], $4::text[], $5::text[], $6::text[],
                      $7::text[], $8::text[], $9::text[], $10::boolean[], $11::text[], $12::text[],
-                     $13::boolean[], $14::boolean[])
+                     $13::boolean[], $14::boolean[], $15::text[])
              AS t (customer, provider, action, item, write, basis, reason, state, note, by_hand, class,
-                   sources, fresh, looked)",
+                   sources, fresh, looked, unconfirmed)",
     )
     .bind(column(rows, |row| row.0))
     .bind(column(rows, |row| row.1.wanted.provider))
@@ -185,7 +186,10 @@ async fn add(conn: &mut Conn, rows: &[(CustomerId, NewChange, bool)], now: Time)
     .bind(column(rows, |row| literal(&row.1.wanted.sources)))
     .bind(column(rows, |row| row.2))
     .bind(column(rows, |row| row.1.just_created))
-    .bind(Action::Revoke)
+    .bind(column(rows, |row| {
+let Wanted { write, sources, .. } = &row.1.wanted;
+literal(&Confirmation::new(write.action(), sources, now).unconfirmed)
+}))
     .bind(now)
     .execute(conn)
     .await

@@ -1,6 +1,6 @@
 //! The console over HTTP. tests/browser drives it in a real browser.
 
-mod door;
+mod auth;
 mod pages;
 
 use reqwest::header::HeaderMap;

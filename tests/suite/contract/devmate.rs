@@ -3,58 +3,61 @@ use custsync::provider::Scope;
 use custsync::sandbox::devmate::{Account, Quirks};
 use custsync::sandbox::{Fault, Rule, SECRET_MARK};
 
-use super::desk::{Desk, number};
-use super::rig::{self, ANN, target, terms};
+use super::fixture::{VendorFixture, number};
+use super::harness::{self, ANN, target, terms};
 
-type Rig = rig::Rig<Account>;
+type Harness = harness::Harness<Account>;
 
 #[tokio::test]
 async fn licences_are_read_by_id_only_where_the_list_omits_them_and_they_are_mapped() {
     for (lists_licences, requests) in [(true, 1), (false, 6)] {
-        let rig = Rig::under(Quirks { lists_licences, ..Quirks::default() }).await;
-        rig.sandbox.seed(0..5, Some(36));
-        assert_eq!(rig.list().await.unwrap().read.holdings.len(), 5);
-        assert_eq!(rig.sandbox.request_count(), requests);
-        rig.poll(&Scope::default()).await.unwrap();
-        assert_eq!(rig.sandbox.request_count(), requests + 1);
+        let harness = Harness::under(Quirks { lists_licences, ..Quirks::default() }).await;
+        harness.sandbox.seed(0..5, Some(36));
+        assert_eq!(harness.list().await.unwrap().read.holdings.len(), 5);
+        assert_eq!(harness.sandbox.request_count(), requests);
+        harness.poll(&Scope::default()).await.unwrap();
+        assert_eq!(harness.sandbox.request_count(), requests + 1);
     }
 }
 
 #[tokio::test]
 async fn each_status_has_its_word_and_an_expiry_date_counts() {
-    let rig = Rig::under(Quirks::awkward()).await;
-    let ann = rig.add_ann();
-    let ids = [(); 5].map(|()| number(&Account::hold(&rig.sandbox, &ann)));
-    rig.sandbox.edit_licence(ids[0], |licence| licence.expires_at = Some(86_400));
-    rig.sandbox.activate(ids[1], "laptop");
-    rig.sandbox.expire(ids[2]);
-    rig.sandbox.block(ids[3]);
-    rig.sandbox.refund(ids[4]);
-    let holdings = rig.record(&ann, &[]).await.unwrap().unwrap().holdings;
+    let harness = Harness::under(Quirks::awkward()).await;
+    let ann = harness.add_ann();
+    let ids = [(); 5].map(|()| number(&Account::hold(&harness.sandbox, &ann)));
+    harness.sandbox.edit_licence(ids[0], |licence| licence.expires_at = Some(86_400));
+    harness.sandbox.activate(ids[1], "laptop");
+    harness.sandbox.expire(ids[2]);
+    harness.sandbox.block(ids[3]);
+    harness.sandbox.refund(ids[4]);
+    let holdings = harness.record(&ann, &[]).await.unwrap().unwrap().holdings;
     let states = Vec::from_iter(holdings.iter().map(|holding| holding.state.as_str()));
     assert_eq!(states, ["unused", "activated", "expired", "blocked", "refunded"]);
-    assert!(!rig.is_active(&holdings[0]) && rig.is_active(&holdings[1]));
+    assert!(!harness.is_active(&holdings[0]) && harness.is_active(&holdings[1]));
 }
 
 #[tokio::test]
 async fn licences_that_are_not_told_are_not_taken_for_none() {
-    let rig = Rig::under(Quirks::default()).await;
-    let ann = rig.add_ann();
+    let harness = Harness::under(Quirks::default()).await;
+    let ann = harness.add_ann();
     let untold =
         Fault::rewrite(|reply| drop(reply["data"].as_object_mut().unwrap().remove("licenses")));
-    rig.sandbox.inject(Rule::any(untold));
-    fails!(rig.record(&ann, &[]).await, Unreadable);
+    harness.sandbox.inject(Rule::any(untold));
+    fails!(harness.record(&ann, &[]).await, Unreadable);
 }
 
 #[tokio::test]
 async fn an_update_keeps_the_note_and_what_was_just_edited_by_hand() {
-    let rig = Rig::under(Quirks::awkward()).await;
-    let ann = rig.add_ann();
-    rig.sandbox.edit_customer(number(&ann), |customer| {
+    let harness = Harness::under(Quirks::awkward()).await;
+    let ann = harness.add_ann();
+    harness.sandbox.edit_customer(number(&ann), |customer| {
         (customer.note, customer.phone) = (Some(" Pays by cheque ".into()), Some("555".into()));
     });
-    rig.write(Write::Update { record: ann, value: Value::Name("Ann Oak".into()) }).await.unwrap();
-    let ann = rig.sandbox.find(ANN).remove(0);
+    harness
+        .write(Write::Update { record: ann, value: Value::Name("Ann Oak".into()) })
+        .await
+        .unwrap();
+    let ann = harness.sandbox.find(ANN).remove(0);
     assert_eq!(
         [ann.note, ann.phone, ann.last_name].map(Option::unwrap),
         [" Pays by cheque ", "555", "Oak"]
@@ -63,37 +66,49 @@ async fn an_update_keeps_the_note_and_what_was_just_edited_by_hand() {
 
 #[tokio::test]
 async fn a_taken_email_exists_for_a_create_and_refuses_an_update() {
-    let rig = Rig::under(Quirks::default()).await;
-    rig.add_ann();
-    fails!(rig.create(ANN).await, Exists);
-    let record = Account::add(&rig.sandbox, "bo@example.test", "Bo");
-    fails!(rig.write(Write::Update { record, value: Value::Email(ANN.into()) }).await, Refused);
+    let harness = Harness::under(Quirks::default()).await;
+    harness.add_ann();
+    fails!(harness.create(ANN).await, Exists);
+    let record = Account::add(&harness.sandbox, "bo@example.test", "Bo");
+    fails!(harness.write(Write::Update { record, value: Value::Email(ANN.into()) }).await, Refused);
 }
 
 #[tokio::test]
-async fn a_licence_whose_reply_is_lost_is_found_by_looking() {
-    let rig = Rig::under(Quirks::default()).await;
-    let ann = rig.add_ann();
-    rig.sandbox.inject(Rule::writes(Fault::StoreThenDrop).once());
-    fails!(rig.write(Write::Grant { record: ann.clone(), target: target("36") }).await, Unclear);
-    assert_eq!(rig.record(&ann, &[]).await.unwrap().unwrap().holdings.len(), 1);
+async fn a_licence_whose_reply_is_lost_is_found_by_verifying() {
+    let harness = Harness::under(Quirks::default()).await;
+    let ann = harness.add_ann();
+    harness.sandbox.inject(Rule::writes(Fault::StoreThenDrop).once());
+    fails!(
+        harness.write(Write::Grant { record: ann.clone(), target: target("36") }).await,
+        OutcomeUnknown
+    );
+    assert_eq!(harness.record(&ann, &[]).await.unwrap().unwrap().holdings.len(), 1);
 }
 
 #[tokio::test]
 async fn support_works_by_key_and_shows_one_only_when_asked() {
-    let rig = Rig::under(Quirks::default()).await;
-    let (ann, support) = (rig.add_ann(), rig.provider.support());
-    let licence = number(&Account::hold(&rig.sandbox, &ann));
-    rig.sandbox.activate(licence, "laptop");
-    let key = rig.sandbox.licence(licence).unwrap().key;
-    let sections = support.live(&ann, &[], true).await;
+    let harness = Harness::under(Quirks::default()).await;
+    let (ann, inspect) = (harness.add_ann(), harness.provider.inspect());
+    let licence = number(&Account::hold(&harness.sandbox, &ann));
+    harness.sandbox.activate(licence, "laptop");
+    let key = harness.sandbox.licence(licence).unwrap().key;
+    let sections = inspect.live(&ann, &[], true).await;
     assert_eq!(sections[0].rows[0][3..], ["activated", "1 of 3", "", &key]);
     assert_eq!(sections[1].rows[0][2], "created");
-    assert_eq!(support.search(&terms(&[("key", &key)]), 9).await.unwrap()[0].id, ann);
+    assert_eq!(inspect.search(&terms(&[("key", &key)]), 9).await.unwrap()[0].id, ann);
 
-    support.reset_activation(&key).await.unwrap();
-    assert!(rig.sandbox.licence(licence).unwrap().activations.is_empty());
-    fails!(support.reset_activation("no-such-key").await, NoRecord);
-    rig.sandbox.inject(Rule::any(Fault::refuse(500, &format!("{key} broke"))));
-    assert!(!fails!(support.reset_activation(&key).await, Unclear).contains(SECRET_MARK));
+    harness.provider.extras().activations.unwrap().reset_activation(&key).await.unwrap();
+    assert!(harness.sandbox.licence(licence).unwrap().activations.is_empty());
+    fails!(
+        harness.provider.extras().activations.unwrap().reset_activation("no-such-key").await,
+        NoRecord
+    );
+    harness.sandbox.inject(Rule::any(Fault::refuse(500, &format!("{key} broke"))));
+    assert!(
+        !fails!(
+            harness.provider.extras().activations.unwrap().reset_activation(&key).await,
+            OutcomeUnknown
+        )
+        .contains(SECRET_MARK)
+    );
 }

@@ -1,6 +1,6 @@
 //! What every HTTP adapter must do, against its sandbox, and what each must do alone.
 
-/// Runs each `async fn name<V: Desk>(Rig<V>)` for every vendor, under plain and awkward quirks.
+/// Runs each `async fn name<V: VendorFixture>(Harness<V>)` for every vendor, under plain and awkward quirks.
 macro_rules! contract {
     ($($test:ident),+ $(,)?) => {$(
         mod $test {
@@ -13,7 +13,7 @@ macro_rules! contract {
             use custsync::sandbox::$vendor::{Account, Quirks};
             for (name, quirks) in [("plain", Quirks::default()), ("awkward", Quirks::awkward())] {
                 println!("under {name} quirks");
-                super::$test(crate::contract::rig::Rig::<Account>::under(quirks).await).await;
+                super::$test(crate::contract::harness::Harness::<Account>::under(quirks).await).await;
             }
         }
     )+};
@@ -30,13 +30,13 @@ macro_rules! fails {
 }
 
 mod bepaid;
-mod desk;
 mod devmate;
+mod fixture;
+mod harness;
 mod invoiced;
 mod mutations;
 mod read_faults;
 mod reading;
-mod rig;
 mod stripe;
 mod vhx;
 mod webhooks;

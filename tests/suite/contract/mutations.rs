@@ -5,18 +5,18 @@ use std::sync::{Arc, Mutex};
 use chrono::Utc;
 use custsync::model::text::MAX_ID_BYTES;
 use custsync::model::{HoldingId, RecordId, Value as FieldValue, Write};
-use custsync::provider::support::CatalogueDetail;
+use custsync::provider::inspect::CatalogueDetail;
 use custsync::provider::{Reading, Result, Scope, Search, Subject, Urgency};
 use custsync::sandbox::{Fault, Rule, SECRET_MARK};
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use super::desk::Desk;
-use super::rig::{ANN, PATIENT, Rig, by_email, only, target};
+use super::fixture::VendorFixture;
+use super::harness::{ANN, Harness, PATIENT, by_email, only, target};
 
 contract!(
     no_mutated_reply_panics_hangs_or_breaks_a_limit,
-    no_mutated_webhook_gives_an_unusable_cue
+    no_mutated_webhook_gives_an_unusable_refresh
 );
 
 const CASES_PER_REPLY: usize = 12;
@@ -95,21 +95,21 @@ enum Call {
     Revoke,
 }
 
-async fn make<V: Desk>(
-    rig: &Rig<V>,
+async fn make<V: VendorFixture>(
+    harness: &Harness<V>,
     call: Call,
     ann: &RecordId,
     holding: &HoldingId,
 ) -> Result<Reading> {
     let (record, target, now) = (ann.clone(), target(V::ITEM), Utc::now());
-    let (provider, nothing) = (&rig.provider, Reading::default());
+    let (provider, nothing) = (&harness.provider, Reading::default());
     match call {
-        Call::List => Ok(rig.list().await?.read),
+        Call::List => Ok(harness.list().await?.read),
         Call::Poll => {
             let scope = Scope { cursor: Some(now.timestamp().to_string()), items: only(&[]) };
-            Ok(rig.poll(&scope).await?.read)
+            Ok(harness.poll(&scope).await?.read)
         }
-        Call::Record => Ok(rig.record(ann, &[holding]).await?.unwrap_or(nothing)),
+        Call::Record => Ok(harness.record(ann, &[holding]).await?.unwrap_or(nothing)),
         Call::Holding => Ok(provider
             .read(&Subject::Holding(holding.clone()), Urgency::Fresh)
             .await?
@@ -118,50 +118,53 @@ async fn make<V: Desk>(
             provider.find(&Search { polled_at: Some(now), ..by_email(ANN) }, Urgency::Fresh).await
         }
         Call::Catalogue => {
-            provider.support().catalogue(CatalogueDetail::Prices).await.map(|_| nothing)
+            provider.inspect().catalogue(CatalogueDetail::Prices).await.map(|_| nothing)
         }
         Call::Live => {
-            provider.support().live(ann, std::slice::from_ref(holding), false).await;
+            provider.inspect().live(ann, std::slice::from_ref(holding), false).await;
             Ok(nothing)
         }
-        Call::Create => rig.create("new@example.test").await,
+        Call::Create => harness.create("new@example.test").await,
         Call::Update => {
-            rig.write(Write::Update { record, value: FieldValue::Name("Ann B".into()) }).await
+            harness.write(Write::Update { record, value: FieldValue::Name("Ann B".into()) }).await
         }
         Call::Grant => {
-            rig.write(Write::Grant {
-                record,
-                target: super::rig::target(if V::KIND == "vhx" { "2" } else { V::ITEM }),
-            })
-            .await
+            harness
+                .write(Write::Grant {
+                    record,
+                    target: super::harness::target(if V::KIND == "vhx" { "2" } else { V::ITEM }),
+                })
+                .await
         }
-        Call::Revoke => rig.write(Write::Revoke { record, holding: holding.clone(), target }).await,
+        Call::Revoke => {
+            harness.write(Write::Revoke { record, holding: holding.clone(), target }).await
+        }
     }
 }
 
-async fn no_mutated_reply_panics_hangs_or_breaks_a_limit<V: Desk>(rig: Rig<V>) {
-    let ann = rig.add_ann();
-    let holding = V::hold(&rig.sandbox, &ann);
+async fn no_mutated_reply_panics_hangs_or_breaks_a_limit<V: VendorFixture>(harness: Harness<V>) {
+    let ann = harness.add_ann();
+    let holding = V::hold(&harness.sandbox, &ann);
     let (mut rng, mut accepted, mut refused) = (Rng::with_seed(2026), 0, 0);
     for &call in <Call as strum::VariantArray>::VARIANTS {
         let replies = Arc::new(Mutex::new(Vec::new()));
         let recorder = replies.clone();
-        rig.sandbox.inject(Rule::any(Fault::rewrite(move |reply| {
+        harness.sandbox.inject(Rule::any(Fault::rewrite(move |reply| {
             recorder.lock().unwrap().push(reply.clone())
         })));
-        let _recorded = make(&rig, call, &ann, &holding).await;
+        let _recorded = make(&harness, call, &ann, &holding).await;
         let replies = replies.lock().unwrap().clone();
         for (place, reply) in replies.iter().enumerate().flat_map(|reply| [reply; CASES_PER_REPLY])
         {
             let body = mutate(reply, &mut rng);
             let status =
                 if rng.u8(..8) == 0 { rng.choice([400, 404, 409, 422]).unwrap() } else { 200 };
-            rig.sandbox.clear_faults();
-            rig.sandbox.inject(
+            harness.sandbox.clear_faults();
+            harness.sandbox.inject(
                 Rule::any(Fault::reply(status, "application/json", &body)).skip(place).once(),
             );
             let case = format!("{call:?}, reply {place}, {status}: {body}");
-            match tokio::time::timeout(PATIENT, make(&rig, call, &ann, &holding))
+            match tokio::time::timeout(PATIENT, make(&harness, call, &ann, &holding))
                 .await
                 .expect(&case)
             {
@@ -190,7 +193,7 @@ async fn no_mutated_reply_panics_hangs_or_breaks_a_limit<V: Desk>(rig: Rig<V>) {
                 }
             }
         }
-        rig.sandbox.clear_faults();
+        harness.sandbox.clear_faults();
     }
     assert!(
         accepted > 10 && refused > 10,
@@ -198,20 +201,20 @@ async fn no_mutated_reply_panics_hangs_or_breaks_a_limit<V: Desk>(rig: Rig<V>) {
     );
 }
 
-async fn no_mutated_webhook_gives_an_unusable_cue<V: Desk>(rig: Rig<V>) {
-    let ann = rig.add_ann();
-    let holding = V::hold(&rig.sandbox, &ann);
-    let Some((webhook, _)) = V::webhook(&rig.sandbox, &ann, &holding) else { return };
+async fn no_mutated_webhook_gives_an_unusable_refresh<V: VendorFixture>(harness: Harness<V>) {
+    let ann = harness.add_ann();
+    let holding = V::hold(&harness.sandbox, &ann);
+    let Some((webhook, _)) = V::webhook(&harness.sandbox, &ann, &holding) else { return };
     let event: Value = serde_json::from_str(&webhook.body).unwrap();
-    let mut cued = 0;
+    let mut refreshed = 0;
     for seed in 0..WEBHOOK_CASES {
         let body = mutate(&event, &mut Rng::with_seed(seed));
-        for cue in rig.deliver(&V::sign(&rig.sandbox, body).unwrap()).unwrap() {
+        for refresh in harness.deliver(&V::sign(&harness.sandbox, body).unwrap()).unwrap() {
             let is_usable =
-                (1..=MAX_ID_BYTES).contains(&cue.id.trim().len()) && !cue.id.contains('\0');
-            assert!(is_usable, "seed {seed}: {cue:?}");
-            cued += 1;
+                (1..=MAX_ID_BYTES).contains(&refresh.id.trim().len()) && !refresh.id.contains('\0');
+            assert!(is_usable, "seed {seed}: {refresh:?}");
+            refreshed += 1;
         }
     }
-    assert!((1..WEBHOOK_CASES).contains(&cued));
+    assert!((1..WEBHOOK_CASES).contains(&refreshed));
 }

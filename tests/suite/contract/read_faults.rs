@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use custsync::provider::{Error, Observer, Wiring};
+use custsync::provider::{AdapterDeps, Error, Observer};
 use custsync::sandbox::{Fault, Listing, Rule, SECRET_MARK, Sandbox};
 use serde_json::{Value, json};
 
-use super::desk::Desk;
-use super::rig::{PATIENT, Rig, by_email};
+use super::fixture::VendorFixture;
+use super::harness::{Harness, PATIENT, by_email};
 
 contract!(
     a_reply_that_is_not_the_json_asked_for_names_status_and_content_type,
@@ -27,7 +27,7 @@ contract!(
     a_read_waits_out_retry_after,
 );
 
-impl<V: Desk> Rig<V> {
+impl<V: VendorFixture> Harness<V> {
     fn only_fault(&self, rule: Rule) {
         self.sandbox.clear_faults();
         self.sandbox.clear_requests();
@@ -40,105 +40,109 @@ impl<V: Desk> Rig<V> {
     }
 }
 
-async fn a_reply_that_is_not_the_json_asked_for_names_status_and_content_type<V: Desk>(
-    rig: Rig<V>,
+async fn a_reply_that_is_not_the_json_asked_for_names_status_and_content_type<V: VendorFixture>(
+    harness: Harness<V>,
 ) {
-    let ann = rig.add_ann();
+    let ann = harness.add_ann();
     let json = ["", "{}", "null", "\"ok\"", r#"{"data":null}"#].map(Fault::json);
     let json = json.into_iter().chain([Fault::CutOff]).map(|fault| (fault, "application/json"));
     for (fault, content_type) in json.chain([(Fault::html(), "text/html")]) {
-        rig.only_fault(Rule::any(fault));
+        harness.only_fault(Rule::any(fault));
         for message in [
-            fails!(rig.list().await, Unavailable),
-            fails!(rig.profile(&ann).await, Unavailable),
-            fails!(rig.find(&by_email("ann@example.test")).await, Unavailable),
-            fails!(rig.provider.probe().await, Unavailable),
+            fails!(harness.list().await, Unavailable),
+            fails!(harness.profile(&ann).await, Unavailable),
+            fails!(harness.find(&by_email("ann@example.test")).await, Unavailable),
+            fails!(harness.provider.probe().await, Unavailable),
         ] {
             assert!(message.contains(&format!("200 ({content_type})")), "{message}");
         }
     }
 }
 
-async fn a_404_that_is_not_the_vendors_is_not_an_absence<V: Desk>(rig: Rig<V>) {
-    let ann = rig.add_ann();
+async fn a_404_that_is_not_the_vendors_is_not_an_absence<V: VendorFixture>(harness: Harness<V>) {
+    let ann = harness.add_ann();
     for (content_type, body) in [
         ("text/html", "<h1>Not Found</h1>"),
         ("text/plain", "404 page not found"),
         ("text/plain", "Nothing is deployed here"),
         ("application/json", r#"{"status":404}"#),
     ] {
-        rig.only_fault(Rule::any(Fault::reply(404, content_type, body)));
-        assert!(fails!(rig.profile(&ann).await, Unavailable).contains("404"));
-        fails!(rig.list().await, Unavailable);
-        fails!(rig.provider.probe().await, Unavailable);
+        harness.only_fault(Rule::any(Fault::reply(404, content_type, body)));
+        assert!(fails!(harness.profile(&ann).await, Unavailable).contains("404"));
+        fails!(harness.list().await, Unavailable);
+        fails!(harness.provider.probe().await, Unavailable);
     }
 }
 
-async fn a_refused_key_is_a_failure_that_does_not_repeat_the_key<V: Desk>(rig: Rig<V>) {
-    let (rig, ann) = (rig.with(|http| http.retry_for = PATIENT), rig.add_ann());
-    rig.only_fault(Rule::any(Fault::EchoKey));
-    let message = fails!(rig.list().await, Denied);
-    let header = rig.sandbox.requests()[0].header("authorization").unwrap().to_owned();
+async fn a_refused_key_is_a_failure_that_does_not_repeat_the_key<V: VendorFixture>(
+    harness: Harness<V>,
+) {
+    let (harness, ann) = (harness.with(|http| http.retry_for = PATIENT), harness.add_ann());
+    harness.only_fault(Rule::any(Fault::EchoKey));
+    let message = fails!(harness.list().await, Denied);
+    let header = harness.sandbox.requests()[0].header("authorization").unwrap().to_owned();
     assert!(message.contains("401") && !message.contains(SECRET_MARK), "{message}");
     assert!(!message.contains(header.split_once(' ').unwrap().1), "{message}");
 
     let (key, link) =
-        (STANDARD.encode(rig.sandbox.key()), format!("https://a.test/?t={SECRET_MARK}"));
-    rig.only_fault(Rule::any(Fault::refuse(402, &format!("pay\0 {key} {link}"))));
-    let message = fails!(rig.provider.probe().await, Denied);
+        (STANDARD.encode(harness.sandbox.key()), format!("https://a.test/?t={SECRET_MARK}"));
+    harness.only_fault(Rule::any(Fault::refuse(402, &format!("pay\0 {key} {link}"))));
+    let message = fails!(harness.provider.probe().await, Denied);
     assert!(
         ![&key[..24], SECRET_MARK, "\0"].iter().any(|leak| message.contains(leak)),
         "{message}"
     );
 
-    rig.sandbox.clear_faults();
-    rig.sandbox.rotate_key();
-    fails!(rig.profile(&ann).await, Denied);
-    assert_eq!(rig.sandbox.request_count(), 2, "a refused key is not tried again");
+    harness.sandbox.clear_faults();
+    harness.sandbox.rotate_key();
+    fails!(harness.profile(&ann).await, Denied);
+    assert_eq!(harness.sandbox.request_count(), 2, "a refused key is not tried again");
 }
 
-async fn a_failed_page_leaves_the_listing_unfinished<V: Desk>(rig: Rig<V>) {
-    V::seed(&rig.sandbox, 210);
+async fn a_failed_page_leaves_the_listing_unfinished<V: VendorFixture>(harness: Harness<V>) {
+    V::seed(&harness.sandbox, 210);
     for fault in [Fault::Drop, Fault::status(500), Fault::CutOff] {
-        rig.only_fault(Rule::listing(V::CUSTOMERS, fault).skip(rig.is_paged().into()).once());
-        fails!(rig.list().await, Unavailable);
+        harness
+            .only_fault(Rule::listing(V::CUSTOMERS, fault).skip(harness.is_paged().into()).once());
+        fails!(harness.list().await, Unavailable);
     }
 }
 
-async fn shifting_pages_still_finish<V: Desk>(rig: Rig<V>) {
-    V::seed(&rig.sandbox, 110);
+async fn shifting_pages_still_finish<V: VendorFixture>(harness: Harness<V>) {
+    V::seed(&harness.sandbox, 110);
     for (shift, least) in
         [(Listing::RepeatRow, 110), (Listing::SkipRow, 105), (Listing::Hollow(0), 0)]
     {
-        rig.only_fault(Rule::listing(V::CUSTOMERS, Fault::List(shift)));
-        assert!(rig.list().await.unwrap().record_ids().len() >= least);
+        harness.only_fault(Rule::listing(V::CUSTOMERS, Fault::List(shift)));
+        assert!(harness.list().await.unwrap().record_ids().len() >= least);
     }
 }
 
-async fn endless_paging_stops_quickly<V: Desk>(rig: Rig<V>) {
-    if rig.is_paged() {
-        V::seed(&rig.sandbox, 5);
-        rig.only_fault(Rule::listing(V::CUSTOMERS, Fault::List(Listing::Endless)));
-        assert!(fails!(rig.list().await, Unavailable).contains("does not end"));
-        assert_eq!(rig.sandbox.requests_where(|request| request.path == V::CUSTOMERS).len(), 4);
+async fn endless_paging_stops_quickly<V: VendorFixture>(harness: Harness<V>) {
+    if harness.is_paged() {
+        V::seed(&harness.sandbox, 5);
+        harness.only_fault(Rule::listing(V::CUSTOMERS, Fault::List(Listing::Endless)));
+        assert!(fails!(harness.list().await, Unavailable).contains("does not end"));
+        assert_eq!(harness.sandbox.requests_where(|request| request.path == V::CUSTOMERS).len(), 4);
     }
 }
 
-async fn the_key_goes_to_no_other_origin<V: Desk>(rig: Rig<V>) {
+async fn the_key_goes_to_no_other_origin<V: VendorFixture>(harness: Harness<V>) {
     let other = Sandbox::<V>::start().await;
-    V::seed(&rig.sandbox, 5);
-    rig.only_fault(Rule::any(Fault::Redirect(other.url().into())));
-    assert!(fails!(rig.list().await, Unavailable).contains("redirects are not followed"));
-    fails!(rig.create("ann@example.test").await, Unavailable);
+    V::seed(&harness.sandbox, 5);
+    harness.only_fault(Rule::any(Fault::Redirect(other.url().into())));
+    assert!(fails!(harness.list().await, Unavailable).contains("redirects are not followed"));
+    fails!(harness.create("ann@example.test").await, Unavailable);
 
-    rig.only_fault(Rule::listing(V::CUSTOMERS, Fault::List(Listing::NextAt(other.url().into()))));
+    harness
+        .only_fault(Rule::listing(V::CUSTOMERS, Fault::List(Listing::NextAt(other.url().into()))));
     let has_links = matches!(V::KIND, "vhx" | "invoiced");
-    assert_eq!(rig.list().await.is_err(), has_links);
+    assert_eq!(harness.list().await.is_err(), has_links);
     assert_eq!(other.request_count(), 0);
 }
 
-async fn odd_rows_are_reported_and_their_page_is_kept<V: Desk>(rig: Rig<V>) {
-    V::seed(&rig.sandbox, 8);
+async fn odd_rows_are_reported_and_their_page_is_kept<V: VendorFixture>(harness: Harness<V>) {
+    V::seed(&harness.sandbox, 8);
     let spoil = |reply: &mut Value| {
         let Some(Value::Array(rows)) = reply.pointer_mut(V::ROWS) else { return };
         rows[0][V::NAME] = "A\0nn".into();
@@ -150,8 +154,8 @@ async fn odd_rows_are_reported_and_their_page_is_kept<V: Desk>(rig: Rig<V>) {
         rows[5] = json!([7]);
         rows[6]["id"] = Value::Null;
     };
-    rig.only_fault(Rule::listing(V::CUSTOMERS, Fault::rewrite(spoil)).once());
-    let listing = rig.poll(&Default::default()).await.unwrap();
+    harness.only_fault(Rule::listing(V::CUSTOMERS, Fault::rewrite(spoil)).once());
+    let listing = harness.poll(&Default::default()).await.unwrap();
     assert_eq!(listing.read.records.len(), 4);
     assert!(listing.read.records[0].profile.name.as_ref().unwrap().starts_with("Ann"));
     let reasons = Vec::from_iter(listing.read.unreadable.iter().map(|row| &row.reason));
@@ -164,32 +168,37 @@ async fn odd_rows_are_reported_and_their_page_is_kept<V: Desk>(rig: Rig<V>) {
         Some(wrapped) => wrapped["email"] = json!([]),
         None => reply["email"] = json!([]),
     };
-    rig.only_fault(Rule::any(Fault::rewrite(spoil)));
-    fails!(rig.profile(&listing.read.records[0].id).await, Unreadable);
+    harness.only_fault(Rule::any(Fault::rewrite(spoil)));
+    fails!(harness.profile(&listing.read.records[0].id).await, Unreadable);
 }
 
-async fn a_stalled_body_meets_the_time_out<V: Desk>(rig: Rig<V>) {
-    let (rig, ann) = (rig.with(|http| http.timeout = Duration::from_millis(150)), rig.add_ann());
-    rig.only_fault(Rule::any(Fault::Drip));
-    let (listed, read) = tokio::join!(rig.list(), rig.profile(&ann));
+async fn a_stalled_body_meets_the_time_out<V: VendorFixture>(harness: Harness<V>) {
+    let (harness, ann) =
+        (harness.with(|http| http.timeout = Duration::from_millis(150)), harness.add_ann());
+    harness.only_fault(Rule::any(Fault::Drip));
+    let (listed, read) = tokio::join!(harness.list(), harness.profile(&ann));
     for message in [fails!(listed, Unavailable), fails!(read, Unavailable)] {
         assert!(message.contains("timed out") || message.contains("cannot connect"), "{message}");
     }
 }
 
-async fn a_huge_reply_is_refused_at_its_limit_and_not_retried<V: Desk>(rig: Rig<V>) {
-    let rig = rig.with(|http| http.retry_for = PATIENT);
-    let size = if rig.is_paged() { "limit of 16 MiB" } else { "limit of 1 MiB" };
-    rig.add_ann();
+async fn a_huge_reply_is_refused_at_its_limit_and_not_retried<V: VendorFixture>(
+    harness: Harness<V>,
+) {
+    let harness = harness.with(|http| http.retry_for = PATIENT);
+    let size = if harness.is_paged() { "limit of 16 MiB" } else { "limit of 1 MiB" };
+    harness.add_ann();
     for (fault, limit) in [(Fault::EndlessBody, size), (Fault::DeepNesting, "limit of 64 levels")] {
-        rig.only_fault(Rule::any(fault));
-        let message = fails!(rig.list().await, Unavailable);
+        harness.only_fault(Rule::any(fault));
+        let message = fails!(harness.list().await, Unavailable);
         assert!(message.contains(limit), "{message}");
-        assert_eq!(rig.sandbox.request_count(), 1);
+        assert_eq!(harness.sandbox.request_count(), 1);
     }
 }
 
-async fn a_read_outlasts_a_bad_moment_and_reports_each_attempt<V: Desk>(rig: Rig<V>) {
+async fn a_read_outlasts_a_bad_moment_and_reports_each_attempt<V: VendorFixture>(
+    harness: Harness<V>,
+) {
     #[derive(Default)]
     struct Statuses(Mutex<Vec<Option<u16>>>);
     impl Observer for Statuses {
@@ -199,33 +208,31 @@ async fn a_read_outlasts_a_bad_moment_and_reports_each_attempt<V: Desk>(rig: Rig
 
         fn throttled(&self, _: Duration) {}
     }
-    let (statuses, ann) = (Arc::new(Statuses::default()), rig.add_ann());
-    let mut http = rig.settings().http().unwrap().clone();
-    http.retry_for = PATIENT;
-    let wiring = Wiring { budget: None, observer: Some(statuses.clone()) };
-    let rig = Rig::connect(&rig.sandbox, &V::settings(&rig.sandbox, http), wiring);
-    rig.sandbox.inject(Rule::any(Fault::Drop).once());
-    rig.sandbox.inject(Rule::any(Fault::status(502)).once());
-    assert!(rig.profile(&ann).await.unwrap().is_some());
+    let (statuses, ann) = (Arc::new(Statuses::default()), harness.add_ann());
+    let deps = AdapterDeps { observer: Some(statuses.clone()), ..AdapterDeps::default() };
+    let harness = harness.with_deps(serde_json::json!({ "retry_for": "1m" }), deps);
+    harness.sandbox.inject(Rule::any(Fault::Drop).once());
+    harness.sandbox.inject(Rule::any(Fault::status(502)).once());
+    assert!(harness.profile(&ann).await.unwrap().is_some());
     assert_eq!(*statuses.0.lock().unwrap(), [None, Some(502), Some(200)]);
 
-    rig.only_fault(Rule::any(Fault::status(502)));
-    assert!(matches!(rig.provider.probe().await, Err(Error::Unavailable(_))));
-    assert_eq!(rig.sandbox.request_count(), 1, "a probe is not retried");
+    harness.only_fault(Rule::any(Fault::status(502)));
+    assert!(matches!(harness.provider.probe().await, Err(Error::Unavailable(_))));
+    assert_eq!(harness.sandbox.request_count(), 1, "a probe is not retried");
 }
 
-async fn a_read_waits_out_retry_after<V: Desk>(rig: Rig<V>) {
-    let (rig, ann) = (rig.with(|http| http.retry_for = PATIENT), rig.add_ann());
-    rig.only_fault(Rule::any(Fault::retry_after("0.1, 0.3")).once());
-    assert!(rig.profile(&ann).await.unwrap().is_some());
-    let requests = rig.sandbox.requests();
+async fn a_read_waits_out_retry_after<V: VendorFixture>(harness: Harness<V>) {
+    let (harness, ann) = (harness.with(|http| http.retry_for = PATIENT), harness.add_ann());
+    harness.only_fault(Rule::any(Fault::retry_after("0.1, 0.3")).once());
+    assert!(harness.profile(&ann).await.unwrap().is_some());
+    let requests = harness.sandbox.requests();
     assert!(requests[1].at - requests[0].at >= Duration::from_millis(300));
 
     // A pause that outlasts `retry_for` is left for later, and holds back this provider alone.
-    rig.only_fault(Rule::any(Fault::retry_after(&"9".repeat(30))).once());
-    assert!(fails!(rig.profile(&ann).await, Unavailable).contains("429"));
-    fails!(rig.list().await, Unavailable);
-    fails!(rig.create("bo@example.test").await, Throttled);
-    assert_eq!(rig.sandbox.request_count(), 1);
-    rig.with(|_| {}).provider.probe().await.unwrap();
+    harness.only_fault(Rule::any(Fault::retry_after(&"9".repeat(30))).once());
+    assert!(fails!(harness.profile(&ann).await, Unavailable).contains("429"));
+    fails!(harness.list().await, Unavailable);
+    fails!(harness.create("bo@example.test").await, Throttled);
+    assert_eq!(harness.sandbox.request_count(), 1);
+    harness.with(|_| {}).provider.probe().await.unwrap();
 }

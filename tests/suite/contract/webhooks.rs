@@ -1,17 +1,17 @@
-use custsync::provider::{Cue, CueKind, Rejection, Settings, Wiring};
+use custsync::provider::{RefreshKind, RefreshRequest, Rejection};
 use custsync::sandbox::Webhook;
 
-use super::desk::Desk;
-use super::rig::Rig;
+use super::fixture::VendorFixture;
+use super::harness::Harness;
 
-contract!(only_an_authentic_webhook_gives_its_cue, a_webhook_that_is_not_configured_is_off);
+contract!(only_an_authentic_webhook_gives_its_refresh, a_webhook_that_is_not_configured_is_off);
 
-async fn only_an_authentic_webhook_gives_its_cue<V: Desk>(rig: Rig<V>) {
-    let ann = rig.add_ann();
-    let holding = V::hold(&rig.sandbox, &ann);
-    let Some((webhook, kind)) = V::webhook(&rig.sandbox, &ann, &holding) else { return };
-    let id = if kind == CueKind::Holding { holding.0 } else { ann.0 };
-    assert_eq!(rig.deliver(&webhook), Ok(vec![Cue { kind, id }]));
+async fn only_an_authentic_webhook_gives_its_refresh<V: VendorFixture>(harness: Harness<V>) {
+    let ann = harness.add_ann();
+    let holding = V::hold(&harness.sandbox, &ann);
+    let Some((webhook, kind)) = V::webhook(&harness.sandbox, &ann, &holding) else { return };
+    let id = if kind == RefreshKind::Holding { holding.0 } else { ann.0 };
+    assert_eq!(harness.deliver(&webhook), Ok(vec![RefreshRequest { kind, id }]));
     for unused in [
         "",
         "{}",
@@ -20,7 +20,7 @@ async fn only_an_authentic_webhook_gives_its_cue<V: Desk>(rig: Rig<V>) {
         r#"{"id":"evt_1","type":"invoice.paid","topic":"video.created"}"#,
     ] {
         assert_eq!(
-            rig.deliver(&V::sign(&rig.sandbox, unused.into()).unwrap()),
+            harness.deliver(&V::sign(&harness.sandbox, unused.into()).unwrap()),
             Ok(vec![]),
             "{unused}"
         );
@@ -35,28 +35,19 @@ async fn only_an_authentic_webhook_gives_its_cue<V: Desk>(rig: Rig<V>) {
             .values_mut()
             .chain(forged.query.iter_mut().map(|(_, value)| value))
             .for_each(forge);
-        assert_eq!(rig.deliver(&forged), Err(Rejection::Unauthentic));
+        assert_eq!(harness.deliver(&forged), Err(Rejection::Unauthentic));
     }
     let bare = Webhook { query: Vec::new(), headers: Default::default(), ..webhook.clone() };
-    assert_eq!(rig.deliver(&bare), Err(Rejection::Unauthentic));
+    assert_eq!(harness.deliver(&bare), Err(Rejection::Unauthentic));
     let signs_the_body = matches!(V::KIND, "invoiced" | "stripe");
     let altered = Webhook { body: format!("{} ", webhook.body), ..webhook };
-    assert_eq!(rig.deliver(&altered).is_err(), signs_the_body);
-    assert_eq!(rig.sandbox.request_count(), 0);
+    assert_eq!(harness.deliver(&altered).is_err(), signs_the_body);
+    assert_eq!(harness.sandbox.request_count(), 0);
 }
 
-async fn a_webhook_that_is_not_configured_is_off<V: Desk>(rig: Rig<V>) {
-    let mut settings = rig.settings();
-    match &mut settings {
-        Settings::Vhx(settings) => settings.account.webhook_secret = None,
-        Settings::Invoiced(settings) | Settings::Stripe(settings) => settings.webhook_secret = None,
-        Settings::Bepaid(settings) => settings.webhook = false,
-        Settings::Devmate(_) | Settings::Csv(_) => {}
-    }
+async fn a_webhook_that_is_not_configured_is_off<V: VendorFixture>(harness: Harness<V>) {
+    let off = harness.with_keys(serde_json::json!({ "webhook_secret": null, "webhook": null }));
     let bare = Webhook { query: Vec::new(), headers: Default::default(), body: "{}".into() };
-    let webhook = V::sign(&rig.sandbox, "{}".into()).unwrap_or(bare);
-    assert_eq!(
-        Rig::connect(&rig.sandbox, &settings, Wiring::default()).deliver(&webhook),
-        Err(Rejection::Off)
-    );
+    let webhook = V::sign(&harness.sandbox, "{}".into()).unwrap_or(bare);
+    assert_eq!(off.deliver(&webhook), Err(Rejection::Off));
 }

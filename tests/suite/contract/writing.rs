@@ -3,11 +3,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use custsync::model::{Delivery, Field, HoldingId, Profile, Value, Write};
-use custsync::provider::{Error, Ticket};
+use custsync::provider::{Error, WritePermit};
 use custsync::sandbox::{Fault, Rule};
 
-use super::desk::Desk;
-use super::rig::{ANN, PATIENT, Rig, by_email, person, postal, target, ticket};
+use super::fixture::VendorFixture;
+use super::harness::{ANN, Harness, PATIENT, by_email, permit, person, postal, target};
 
 contract!(
     a_create_carries_every_field_in_one_request,
@@ -19,18 +19,18 @@ contract!(
     leave_to_write_is_asked_after_pacing,
 );
 
-async fn a_create_carries_every_field_in_one_request<V: Desk>(rig: Rig<V>) {
-    let record = rig.create(ANN).await.unwrap().records.remove(0);
-    assert_eq!(rig.sandbox.request_count(), 1);
-    for &field in rig.capabilities.fields {
+async fn a_create_carries_every_field_in_one_request<V: VendorFixture>(harness: Harness<V>) {
+    let record = harness.create(ANN).await.unwrap().records.remove(0);
+    assert_eq!(harness.sandbox.request_count(), 1);
+    for &field in &harness.capabilities.fields {
         let shown = |profile: &Profile| profile.get(field).as_ref().map(Value::comparable);
         assert_eq!(shown(&record.profile), shown(&person(ANN)), "{field}");
     }
-    assert_eq!(rig.profile(&record.id).await.unwrap(), Some(record.profile));
+    assert_eq!(harness.profile(&record.id).await.unwrap(), Some(record.profile));
 }
 
-async fn an_update_changes_its_field_and_no_other<V: Desk>(rig: Rig<V>) {
-    let mut record = rig.create(ANN).await.unwrap().records.remove(0);
+async fn an_update_changes_its_field_and_no_other<V: VendorFixture>(harness: Harness<V>) {
+    let mut record = harness.create(ANN).await.unwrap().records.remove(0);
     for value in [
         Value::Name("Cher".into()),
         Value::Email("cher+1@example.test".into()),
@@ -39,108 +39,112 @@ async fn an_update_changes_its_field_and_no_other<V: Desk>(rig: Rig<V>) {
         Value::Address(postal("9 Mill Rd", "Leeds", "", "", "GB")),
     ] {
         let written =
-            rig.write(Write::Update { record: record.id.clone(), value: value.clone() }).await;
-        if rig.capabilities.writable.contains(&value.field()) {
+            harness.write(Write::Update { record: record.id.clone(), value: value.clone() }).await;
+        if harness.capabilities.writable.contains(&value.field()) {
             record.profile.set(value);
             assert_eq!(written.unwrap().records[0].marker, record.marker);
         } else {
             fails!(written, Refused);
         }
-        let stored = rig.profile(&record.id).await.unwrap().unwrap();
+        let stored = harness.profile(&record.id).await.unwrap().unwrap();
         let all = |profile: &Profile| {
             Field::ALL.map(|field| profile.get(field).as_ref().map(Value::comparable))
         };
         assert_eq!(all(&stored), all(&record.profile));
     }
-    if rig.capabilities.writable.contains(&Field::Name) {
-        V::delete(&rig.sandbox, &record.id);
+    if harness.capabilities.writable.contains(&Field::Name) {
+        V::delete(&harness.sandbox, &record.id);
         let value = Value::Name("Gone".into());
-        fails!(rig.write(Write::Update { record: record.id, value }).await, NoRecord);
+        fails!(harness.write(Write::Update { record: record.id, value }).await, NoRecord);
     }
 }
 
-async fn a_write_reports_what_the_vendor_kept<V: Desk>(rig: Rig<V>) {
-    rig.sandbox.cut_names(10);
+async fn a_write_reports_what_the_vendor_kept<V: VendorFixture>(harness: Harness<V>) {
+    harness.sandbox.cut_names(10);
     let profile = Profile { name: Some("Wolfeschlegelstein".into()), ..person(ANN) };
-    let created = rig.write(rig.creation(profile)).await.unwrap();
+    let created = harness.write(harness.creation(profile)).await.unwrap();
     assert_eq!(created.records[0].profile.name.as_deref(), Some("Wolfeschle"));
 }
 
-async fn a_grant_delivers_or_is_refused_unsent<V: Desk>(rig: Rig<V>) {
-    let ann = rig.add_ann();
-    let grant = |item| rig.write(Write::Grant { record: ann.clone(), target: target(item) });
-    if rig.capabilities.delivery == Delivery::WouldCharge {
+async fn a_grant_delivers_or_is_refused_unsent<V: VendorFixture>(harness: Harness<V>) {
+    let ann = harness.add_ann();
+    let grant = |item| harness.write(Write::Grant { record: ann.clone(), target: target(item) });
+    if harness.capabilities.delivery == Delivery::WouldCharge {
         fails!(grant(V::ITEM).await, Refused);
         let (record, holding) = (ann.clone(), HoldingId::new("1"));
         fails!(
-            rig.write(Write::Revoke { record, holding, target: target(V::ITEM) }).await,
+            harness.write(Write::Revoke { record, holding, target: target(V::ITEM) }).await,
             Refused
         );
-        assert_eq!(rig.sandbox.request_count(), 0);
+        assert_eq!(harness.sandbox.request_count(), 0);
         return;
     }
     let granted = grant(V::ITEM).await.unwrap().holdings;
-    assert_eq!(rig.sandbox.request_count(), 1);
-    assert!(rig.is_active(&granted[0]));
-    assert_eq!(rig.record(&ann, &[]).await.unwrap().unwrap().holdings, granted);
+    assert_eq!(harness.sandbox.request_count(), 1);
+    assert!(harness.is_active(&granted[0]));
+    assert_eq!(harness.record(&ann, &[]).await.unwrap().unwrap().holdings, granted);
     fails!(grant("999").await, UnknownItem);
-    V::delete(&rig.sandbox, &ann);
+    V::delete(&harness.sandbox, &ann);
     fails!(grant(V::ITEM).await, NoRecord);
 }
 
-async fn a_lost_reply_is_unclear_and_the_write_is_not_sent_again<V: Desk>(rig: Rig<V>) {
-    let rig = rig.with(|http| http.retry_for = PATIENT);
+async fn a_lost_reply_is_unclear_and_the_write_is_not_sent_again<V: VendorFixture>(
+    harness: Harness<V>,
+) {
+    let harness = harness.with(|http| http.retry_for = PATIENT);
     let faults =
         [Fault::StoreThenDrop, Fault::StoreThenFail(503), Fault::CutOff, Fault::DeepNesting];
     for (n, fault) in faults.into_iter().enumerate() {
         let email = format!("lost{n}@example.test");
-        rig.sandbox.inject(Rule::creates(fault).once());
-        fails!(rig.create(&email).await, Unclear);
-        assert_eq!(rig.sandbox.writes().len(), n + 1);
-        assert_eq!(rig.find(&by_email(&email)).await.unwrap().len(), 1);
+        harness.sandbox.inject(Rule::creates(fault).once());
+        fails!(harness.create(&email).await, OutcomeUnknown);
+        assert_eq!(harness.sandbox.writes().len(), n + 1);
+        assert_eq!(harness.find(&by_email(&email)).await.unwrap().len(), 1);
     }
     for fault in [Fault::html(), Fault::json("{}"), Fault::json("")] {
-        rig.sandbox.inject(Rule::creates(fault).once());
-        fails!(rig.create(ANN).await, Unclear);
+        harness.sandbox.inject(Rule::creates(fault).once());
+        fails!(harness.create(ANN).await, OutcomeUnknown);
     }
 
-    let hasty = rig.with(|http| http.timeout = Duration::from_millis(300));
-    rig.sandbox.inject(Rule::creates(Fault::StoreThenHang));
+    let hasty = harness.with(|http| http.timeout = Duration::from_millis(300));
+    harness.sandbox.inject(Rule::creates(Fault::StoreThenHang));
     match hasty.create(ANN).await {
         // A loaded machine may not even connect in that time.
         Err(Error::Unavailable(message)) => assert!(message.contains("cannot connect")),
-        other => assert!(fails!(other, Unclear).contains("timed out after 300ms")),
+        other => assert!(fails!(other, OutcomeUnknown).contains("timed out after 300ms")),
     }
 }
 
-async fn a_write_that_cannot_have_been_stored_says_so<V: Desk>(rig: Rig<V>) {
+async fn a_write_that_cannot_have_been_stored_says_so<V: VendorFixture>(harness: Harness<V>) {
     let fault =
         Fault::reply(422, "application/json", r#"{"message":"No\u0000 good.","input":"kept out"}"#);
-    rig.sandbox.inject(Rule::creates(fault).once());
-    assert!(fails!(rig.create(ANN).await, Refused).ends_with("422 (application/json): No good."));
-    rig.sandbox.inject(Rule::creates(Fault::status(403)).once());
-    fails!(rig.create(ANN).await, Denied);
-    rig.sandbox.inject(Rule::creates(Fault::retry_after("junk")).once());
-    fails!(rig.create(ANN).await, Throttled);
-    assert_eq!((rig.sandbox.writes().len(), rig.sandbox.customer_count()), (3, 0));
+    harness.sandbox.inject(Rule::creates(fault).once());
+    assert!(
+        fails!(harness.create(ANN).await, Refused).ends_with("422 (application/json): No good.")
+    );
+    harness.sandbox.inject(Rule::creates(Fault::status(403)).once());
+    fails!(harness.create(ANN).await, Denied);
+    harness.sandbox.inject(Rule::creates(Fault::retry_after("junk")).once());
+    fails!(harness.create(ANN).await, Throttled);
+    assert_eq!((harness.sandbox.writes().len(), harness.sandbox.customer_count()), (3, 0));
 
     // Bound but not listening, so that it refuses connections and no one else can take the port.
     let closed = tokio::net::TcpSocket::new_v4().unwrap();
     closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
     let port = closed.local_addr().unwrap().port();
-    let unreachable = rig.with(|http| http.base_url.set_port(Some(port)).unwrap());
+    let unreachable = harness.with(|http| http.base_url.set_port(Some(port)).unwrap());
     assert!(fails!(unreachable.create(ANN).await, Unavailable).contains("cannot connect"));
 }
 
-async fn leave_to_write_is_asked_after_pacing<V: Desk>(rig: Rig<V>) {
-    let rig = rig.with(|http| http.rate = 5.try_into().unwrap());
+async fn leave_to_write_is_asked_after_pacing<V: VendorFixture>(harness: Harness<V>) {
+    let harness = harness.with(|http| http.rate = 5.try_into().unwrap());
     let allowed = Arc::new(AtomicBool::new(true));
     let may_send = allowed.clone();
-    let ticket = Ticket { may_send: Arc::new(move || may_send.load(Relaxed)), ..ticket() };
-    let create = rig.creation(person(ANN));
+    let permit = WritePermit { may_send: Arc::new(move || may_send.load(Relaxed)), ..permit() };
+    let create = harness.creation(person(ANN));
     let withdraw = async { allowed.store(false, Relaxed) };
-    // The write is polled first, and is waiting for its permit when leave is withdrawn.
-    let (written, ()) = tokio::join!(rig.provider.write(&create, &ticket), withdraw);
+    // The write is polled first, and is waiting for its permit when the permit expires.
+    let (written, ()) = tokio::join!(harness.provider.write(&create, &permit), withdraw);
     fails!(written, Throttled);
-    assert_eq!(rig.sandbox.request_count(), 0);
+    assert_eq!(harness.sandbox.request_count(), 0);
 }

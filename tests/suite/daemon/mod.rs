@@ -16,7 +16,7 @@ use crate::harness::{Daemon, Shop, eventually};
 
 const ANN: &str = "ann@example.test";
 const BOB: &str = "bob@example.test";
-/// After the first poll, only a webhook brings news.
+/// After the first poll, only a webhook shows a change.
 const NO_POLLS: &str = "interval = \"1h\"";
 
 /// The value of one series, written as `/metrics` writes it but without `custsync_`.

@@ -41,7 +41,7 @@ async fn each_vendors_webhook_grants_and_revokes_without_a_poll() {
     let card = cards.subscribe(&cards.add_customer(BOB, "Bob Ray"), "pln_01");
     let striped =
         stripe.subscribe(&stripe.add_customer("cy@example.test", "Cy Moss"), "price_gold");
-    let announce = async |kind| {
+    let notify = async |kind| {
         for (provider, webhook) in [
             ("billing", billing.subscription_webhook(kind, invoiced)),
             ("cards", cards.webhook(&card)),
@@ -50,7 +50,7 @@ async fn each_vendors_webhook_grants_and_revokes_without_a_poll() {
             assert_eq!(deliver(&daemon, provider, &webhook).await, 200, "{provider}");
         }
     };
-    announce("subscription.created").await;
+    notify("subscription.created").await;
     eventually("three grants", async || video.holder_count(1) == 3).await;
     idle(&shop).await;
 
@@ -63,7 +63,7 @@ async fn each_vendors_webhook_grants_and_revokes_without_a_poll() {
     billing.cancel(invoiced);
     cards.end(&card);
     stripe.cancel(&striped);
-    announce("subscription.deleted").await;
+    notify("subscription.deleted").await;
     eventually("three revokes", async || video.holder_count(1) == 0).await;
     assert_eq!(creates(&shop), 3);
     daemon.stop().await;
@@ -141,7 +141,7 @@ async fn forged_oversized_and_unused_deliveries_store_nothing() {
 }
 
 #[tokio::test]
-async fn duplicates_collapse_into_one_cue_that_outlives_the_process() {
+async fn duplicates_collapse_into_one_refresh_that_outlives_the_process() {
     let (shop, daemon) = listening(GOLD_TO_VIDEO, |_| {}).await;
     shop.billing.inject(Rule::any(Fault::Hang));
     let webhook = shop.billing.subscription_webhook("subscription.created", shop.subscriber(ANN).1);

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use custsync::provider::{Cue, CueKind};
+use custsync::provider::{RefreshKind, RefreshRequest};
 use custsync::sandbox::{bepaid, invoiced, stripe, vhx};
 use fastrand::Rng;
 use tracing::info;
@@ -30,7 +30,7 @@ pub struct People {
     /// Those from before the last calm.
     settled: usize,
     /// The webhooks that the last edit sent.
-    pub cues: Vec<(Place, Cue)>,
+    pub refreshes: Vec<(Place, RefreshRequest)>,
     /// The second half of a move, to follow once the first half's webhook has arrived.
     leaving: Option<(Record, Subscription)>,
 }
@@ -44,7 +44,7 @@ impl People {
             records_changed: BTreeMap::new(),
             readdressed: BTreeSet::new(),
             settled: 0,
-            cues: Vec::new(),
+            refreshes: Vec::new(),
             leaving: None,
         };
         for person in 0..LOYAL + 3 {
@@ -221,7 +221,7 @@ impl People {
 
     fn send_webhook(&mut self, place: Place, id: String, surely: bool) {
         if place != Place::Guests && (surely || self.rng.bool()) {
-            self.cues.push((place, Cue { kind: CueKind::Holding, id }));
+            self.refreshes.push((place, RefreshRequest { kind: RefreshKind::Holding, id }));
         }
     }
 

@@ -33,7 +33,7 @@ pub fn inject(rng: &mut Rng, oracle: &mut Oracle) {
     places.retain(|place| *place != Place::Guests);
     let place = pick(rng, &places);
     let timeout = oracle.setup.timeout;
-    // A list that lies can make a duplicate where there is no other way to look.
+    // A list that lies can make a duplicate where there is no other way to verify.
     let lists_may_lie =
         !oracle.vendors.cannot_be_searched(place) || oracle.setup.create[&place] != Create::All;
     let (what, rule) = match rng.bool() {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use custsync::config::Config;
 use custsync::engine::meters::Meters;
-use custsync::engine::{self, Daemon, Engine, Pulse, Timing};
+use custsync::engine::{Daemon, Engine, Liveness, Timing};
 use custsync::store::Store;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tokio::sync::watch;
@@ -102,10 +102,10 @@ impl Service<'_> {
 async fn run(engine: Arc<Engine>, way: Way, pause: Duration, stop: CancellationToken) {
     if way == Way::Daemon {
         let standing_by = watch::Sender::default();
-        return Daemon { engine, pulse: Pulse::default(), standing_by }.run(stop).await;
+        return Daemon { engine, liveness: Liveness::default(), standing_by }.run(stop).await;
     }
     while !stop.is_cancelled() {
-        let outcome = engine::sync(&engine, &stop).await.map(drop);
+        let outcome = custsync::ops::sync::run(&engine, &stop).await.map(drop);
         tracing::info!("a sync ended: {outcome:?}");
         stop.run_until_cancelled(tokio::time::sleep(pause)).await;
     }

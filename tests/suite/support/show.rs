@@ -5,7 +5,7 @@ use super::{ANN, BOB, EVERYTHING, json};
 use crate::harness::{GOLD_TO_VIDEO, Shop};
 
 /// Asserts the first product's answer, and that its reasons hold each text.
-async fn assert_answer(shop: &Shop, who: &str, (access, earned): (&str, &str), texts: &[&str]) {
+async fn assert_answer(shop: &Shop, who: &str, access: &str, earned: &str, texts: &[&str]) {
     let product = &json(shop, &["show", who]).await["products"][0];
     assert_eq!(
         (&product["access"], &product["earned"]),
@@ -49,15 +49,15 @@ async fn access_without_payment_is_explained() {
     shop.sync().await.exits(0);
     shop.billing.cancel(subscription);
     shop.sync().await.exits(0);
-    assert_answer(&shop, ANN, ("yes", "no"), &["gold at billing is canceled", "in grace until"])
+    assert_answer(&shop, ANN, "yes", "no", &["gold at billing is canceled", "in grace until"])
         .await;
-    assert_answer(&shop, BOB, ("yes", "no"), &["it takes gold at billing", "a gift"]).await;
+    assert_answer(&shop, BOB, "yes", "no", &["it takes gold at billing", "a gift"]).await;
 
     shop.configure(&format!("{GOLD_TO_VIDEO}revoke = \"never\""));
-    assert_answer(&shop, ANN, ("yes", "no"), &["revoke = \"never\""]).await;
+    assert_answer(&shop, ANN, "yes", "no", &["revoke = \"never\""]).await;
     shop.configure(GOLD_TO_VIDEO);
     shop.sync().await.exits(3);
-    assert_answer(&shop, ANN, ("yes", "no"), &["its revoke is held for approval"]).await;
+    assert_answer(&shop, ANN, "yes", "no", &["its revoke is held for approval"]).await;
 }
 
 #[tokio::test]
@@ -68,15 +68,15 @@ async fn payment_without_access_is_explained() {
     let (nameless, _) = shop.subscriber("");
     shop.set("video", "create = \"never\"");
     shop.sync().await.exits(0);
-    assert_answer(&shop, ANN, ("no", "yes"), &["create = \"never\""]).await;
-    assert_answer(&shop, BOB, ("no", "no"), &["silver at billing is not mapped to it"]).await;
+    assert_answer(&shop, ANN, "no", "yes", &["create = \"never\""]).await;
+    assert_answer(&shop, BOB, "no", "no", &["silver at billing is not mapped to it"]).await;
 
     shop.set("video", "create = \"entitled\"");
-    assert_answer(&shop, ANN, ("no", "yes"), &["the next sync plans its grant"]).await;
+    assert_answer(&shop, ANN, "no", "yes", &["the next sync plans its grant"]).await;
     shop.video.inject(Rule::creates(Fault::refuse(422, "Email is banned")));
     shop.sync().await.exits(3);
-    assert_answer(&shop, ANN, ("no", "yes"), &["refused by the vendor", "Email is banned"]).await;
-    assert_answer(&shop, &format!("billing:{nameless}"), ("no", "yes"), &["no email"]).await;
+    assert_answer(&shop, ANN, "no", "yes", &["refused by the vendor", "Email is banned"]).await;
+    assert_answer(&shop, &format!("billing:{nameless}"), "no", "yes", &["no email"]).await;
 }
 
 #[tokio::test]
@@ -86,14 +86,14 @@ async fn a_blocked_licence_and_an_unread_provider_are_explained() {
     shop.subscriber(ANN);
     shop.licences.inject(Rule::any(Fault::status(401)));
     shop.sync().await.exits(1);
-    assert_answer(&shop, ANN, ("unknown", "yes"), &["not been read yet"]).await;
+    assert_answer(&shop, ANN, "unknown", "yes", &["not been read yet"]).await;
     shop.run(&["show", ANN]).await.says("licences is failing");
 
     shop.licences.clear_faults();
     shop.sync().await.exits(0);
     shop.licences.block(shop.licences.licences(ANN)[0].id);
     shop.sync().await.exits(3);
-    assert_answer(&shop, ANN, ("no", "yes"), &["blocked, so it is not issued again"]).await;
+    assert_answer(&shop, ANN, "no", "yes", &["blocked, so it is not issued again"]).await;
 }
 
 #[tokio::test]
@@ -161,11 +161,11 @@ async fn timed_access_says_when_it_ends_and_when_it_is_used_up() {
     .await;
     shop.subscriber(ANN);
     shop.sync().await.exits(0);
-    assert_answer(&shop, ANN, ("yes", "yes"), &["granted by custsync, until"]).await;
+    assert_answer(&shop, ANN, "yes", "yes", &["granted by custsync, until"]).await;
 
     let a_week_on = r#"UPDATE holdings SET ledger = jsonb_set(ledger, '{timed,until}', '"2020-01-01T00:00:00Z"');
                        UPDATE customers SET wake_at = now()"#;
     sqlx::raw_sql(a_week_on).execute(&mut shop.connect().await).await.unwrap();
     shop.sync().await.exits(0);
-    assert_answer(&shop, ANN, ("no", "yes"), &["timed access is used up"]).await;
+    assert_answer(&shop, ANN, "no", "yes", &["timed access is used up"]).await;
 }

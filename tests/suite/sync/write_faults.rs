@@ -151,7 +151,7 @@ async fn a_failing_provider_keeps_its_changes_pending_while_the_others_go_on() {
 }
 
 #[tokio::test]
-async fn a_provider_that_was_set_aside_resumes_by_itself() {
+async fn an_open_circuit_closes_by_itself() {
     let shop = served(1).await;
     shop.set("video", "interval = \"1h\"");
     shop.video.inject(Rule::any(Fault::status(401)));

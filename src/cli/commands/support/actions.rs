@@ -8,8 +8,8 @@ use crate::cli::args::support::{Edit, ResetArgs, StatementArgs, WatchlistArgs};
 use crate::cli::output::Out;
 use crate::cli::session;
 use crate::engine::Engine;
-use crate::provider::support::{Statement, Video, WatchlistEdit};
-use crate::support::actions;
+use crate::ops::actions;
+use crate::provider::extras::{Statement, Video, WatchlistEdit};
 
 pub async fn statement(engine: &Engine, args: StatementArgs, out: &mut Out) -> Result<()> {
     let StatementArgs { who, to, bcc, subject, message } = args;

@@ -9,8 +9,8 @@ use crate::cli::args::support::EraseArgs;
 use crate::cli::output::Out;
 use crate::engine::Engine;
 use crate::model::text;
-use crate::support::erase::{self, Erasure};
-use crate::support::who;
+use crate::ops::erase::{self, Erasure};
+use crate::ops::who;
 
 pub async fn run(engine: &Engine, args: &EraseArgs, out: &mut Out) -> Result<()> {
     if args.undo {

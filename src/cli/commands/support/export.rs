@@ -5,14 +5,14 @@ use anyhow::Result;
 use crate::cli::args::support::{ExportArgs, ExportFormat};
 use crate::cli::output::{Out, compact_json};
 use crate::engine::Engine;
-use crate::support::export::{COLUMNS, Pages, Row};
+use crate::ops::export::{COLUMNS, Pages, Row};
 
 pub async fn run(engine: &Engine, args: &ExportArgs, out: &mut Out) -> Result<()> {
     let format = if args.json { ExportFormat::Jsonl } else { args.format };
     if format == ExportFormat::Csv {
         out.line(COLUMNS.join(","))?;
     }
-    let mut pages = Pages::new();
+    let mut pages = Pages::from_start();
     while let Some(rows) = pages.next(engine).await? {
         match format {
             ExportFormat::Csv => out.raw(&as_csv(rows)?)?,

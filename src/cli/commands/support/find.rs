@@ -7,7 +7,7 @@ use crate::cli::args::support::FindArgs;
 use crate::cli::output::Out;
 use crate::cli::session;
 use crate::engine::Engine;
-use crate::support::find;
+use crate::ops::find;
 
 pub async fn run(engine: &Engine, args: &FindArgs, out: &mut Out) -> Result<()> {
     let limit = usize::from(args.limit);

@@ -1,4 +1,4 @@
-//! The support commands. They print what `crate::support` finds and does.
+//! The support commands. They print what `crate::ops` finds and does.
 
 mod actions;
 mod erase;
@@ -14,7 +14,7 @@ use crate::cli::args::support::SupportCommand;
 use crate::cli::output::Out;
 use crate::cli::{Exit, UsageError, session};
 use crate::engine::Engine;
-use crate::support;
+use crate::ops;
 
 pub async fn run(engine: &Engine, command: SupportCommand, out: &mut Out) -> Result<Exit> {
     let ended = match command {
@@ -33,7 +33,7 @@ pub async fn run(engine: &Engine, command: SupportCommand, out: &mut Out) -> Res
         SupportCommand::Export(args) => export::run(engine, &args, out).await,
     };
     ended.map(|()| Exit::Done).map_err(|error| match error.downcast_ref() {
-        Some(support::Error::Usage(why)) => UsageError(why.clone()).into(),
+        Some(ops::Error::Usage(why)) => UsageError(why.clone()).into(),
         _ => error,
     })
 }

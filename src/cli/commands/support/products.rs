@@ -7,7 +7,7 @@ use crate::cli::Exit;
 use crate::cli::args::Format;
 use crate::cli::output::{Out, Tone};
 use crate::engine::Engine;
-use crate::support::catalogue::{self, Item};
+use crate::ops::catalogue::{self, Item};
 
 pub async fn run(engine: &Engine, format: Format, out: &mut Out) -> Result<Exit> {
     let catalogues = catalogue::read(engine).await?;

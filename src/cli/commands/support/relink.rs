@@ -7,7 +7,7 @@ use crate::cli::args::Format;
 use crate::cli::args::support::{LinkArgs, UnlinkArgs};
 use crate::cli::output::Out;
 use crate::engine::Engine;
-use crate::support::relink::{self, Outcome, Relinked};
+use crate::ops::relink::{self, Outcome, Relinked};
 
 pub async fn link(engine: &Engine, args: &LinkArgs, out: &mut Out) -> Result<()> {
     print(&relink::link(engine, [&args.who, &args.other], args.dry_run).await?, args.format, out)

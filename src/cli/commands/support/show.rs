@@ -9,10 +9,10 @@ use crate::cli::args::support::ShowArgs;
 use crate::cli::commands::changes;
 use crate::cli::output::{Out, Tone, align};
 use crate::engine::Engine;
+use crate::ops::dossier::{self, Dossier, headline};
+use crate::ops::live::{self, LiveRecord};
+use crate::ops::who;
 use crate::reconcile::products::explain::Verdict;
-use crate::support::dossier::{self, Dossier, headline};
-use crate::support::live::{self, LiveRecord};
-use crate::support::who;
 
 pub async fn run(engine: &Engine, args: &ShowArgs, out: &mut Out) -> Result<()> {
     let customer = who::resolve(engine, &args.who).await?;

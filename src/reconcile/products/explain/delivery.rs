@@ -2,8 +2,8 @@
 
 use super::{Case, Delivered, Verdict, minute};
 use crate::model::{ChangeId, ChangeState, ConflictKind, CreateMode, ItemId, ProviderId, Write};
-use crate::reconcile::products::entitlement::{self, Claim};
-use crate::reconcile::products::{active_holdings, barred, in_doubt, timed_so_far};
+use crate::reconcile::products::entitlement::{self, Demand};
+use crate::reconcile::products::{active_holdings, barred, in_unknown_state, timed_so_far};
 use crate::reconcile::{Deliverable, Holding, Origin, Record};
 
 impl Case<'_> {
@@ -12,11 +12,11 @@ impl Case<'_> {
         let Self { snapshot, cx, .. } = self;
         let Deliverable { provider, item, products } = deliverable;
         products.iter().find(|(each, _)| each == name)?;
-        let claims =
-            entitlement::claims(snapshot, deliverable, &timed_so_far(snapshot, deliverable), cx);
-        let claim = claims.iter().find(|claim| claim.name == name)?;
-        let unclear = in_doubt(snapshot, deliverable, cx);
-        let active = active_holdings(snapshot, deliverable, &claims, cx).first().copied();
+        let demands =
+            entitlement::demands(snapshot, deliverable, &timed_so_far(snapshot, deliverable), cx);
+        let demand = demands.iter().find(|demand| demand.name == name)?;
+        let unclear = in_unknown_state(snapshot, deliverable, cx);
+        let active = active_holdings(snapshot, deliverable, &demands, cx).first().copied();
 
         let (access, (reason, change)) =
             if !cx.knows_holders(*provider, item) {
@@ -28,7 +28,7 @@ impl Case<'_> {
             });
                 (
                     Verdict::Yes,
-                    revoke.unwrap_or_else(|| (self.kept(record, holding, claim, &claims), None)),
+                    revoke.unwrap_or_else(|| (self.kept(record, holding, demand, &demands), None)),
                 )
             } else if let Some((_, holding)) = unclear {
                 let why = format!("it is in the state \"{}\", so it is left alone", holding.state);
@@ -39,7 +39,7 @@ impl Case<'_> {
                         write.item() == Some(item) || then.iter().any(|(later, _)| later == item);
                     named && !matches!(write, Write::Revoke { .. })
                 });
-                (Verdict::No, grant.unwrap_or_else(|| (self.lacking(deliverable, claim), None)))
+                (Verdict::No, grant.unwrap_or_else(|| (self.lacking(deliverable, demand), None)))
             };
         let provider = cx.rules.name(*provider).to_owned();
         Some(Delivered { provider, item: item.clone(), access, reason, change })
@@ -73,54 +73,61 @@ impl Case<'_> {
         self,
         record: &Record,
         holding: &Holding,
-        claim: &Claim<'_>,
-        claims: &[Claim<'_>],
+        demand: &Demand<'_>,
+        demands: &[Demand<'_>],
     ) -> String {
-        let (cx, ledger) = (self.cx, &holding.ledger);
-        let lapse = ledger.backers.get(claim.name).and_then(|backer| backer.lapse);
+        let (cx, provenance) = (self.cx, &holding.provenance);
+        let lapse = provenance
+            .justifications
+            .get(demand.name)
+            .and_then(|justification| justification.lapse);
         let provider = cx.rules.providers.get(&record.provider);
         let default = provider.and_then(|rules| rules.policy.default_product.as_ref());
-        let other = ledger.backers.keys().find(|name| *name != claim.name);
-        let rival = self.rivals.iter().find(|rival| {
-            !rival.settled
-                && claims.iter().any(|each| rival.earns.iter().any(|name| name == each.name))
+        let other = provenance.justifications.keys().find(|name| *name != demand.name);
+        let collision = self.collisions.iter().find(|collision| {
+            !collision.kept_apart
+                && demands.iter().any(|each| collision.earns.iter().any(|name| name == each.name))
         });
-        if claim.is_earned() || (!claim.earners().is_empty() && ledger.origin != Origin::Granted) {
-            match (ledger.origin, ledger.timed.until.filter(|_| claim.target.expires_in.is_some()))
-            {
+        if demand.is_earned()
+            || (!demand.earners().is_empty() && provenance.origin != Origin::Granted)
+        {
+            match (
+                provenance.origin,
+                provenance.timed.until.filter(|_| demand.target.terms.expires_in.is_some()),
+            ) {
                 (Origin::Granted, Some(end)) => {
                     format!("granted by custsync, until {}", minute(end))
                 }
                 (Origin::Granted, None) => "granted by custsync".to_owned(),
                 _ => "it was there already, and custsync adopted it".to_owned(),
             }
-        } else if default.is_some_and(|default| default.item == claim.target.item) {
+        } else if default.is_some_and(|default| default.item == demand.target.item) {
             "it is the default product, which is never revoked".to_owned()
         } else if let Some(other) = other {
             format!("it comes with {other}")
         } else if let Some(due) = lapse.and_then(|lapse| lapse.due).filter(|due| *due > cx.now()) {
             format!("in grace until {}", minute(due))
-        } else if ledger.origin == Origin::Foreign && ledger.backers.is_empty() {
+        } else if provenance.origin == Origin::Foreign && provenance.justifications.is_empty() {
             "a gift or a direct purchase: custsync did not grant it, and leaves it alone".to_owned()
         } else if lapse.is_some_and(|lapse| lapse.due.is_none()) {
-            format!("kept, since revoke = \"{}\"", claim.product.revoke)
-        } else if let Some(rival) = rival {
-            format!("kept while {}, who has the same email, earns it", rival.label)
+            format!("kept, since revoke = \"{}\"", demand.product.revoke)
+        } else if let Some(collision) = collision {
+            format!("kept while {}, who has the same email, earns it", collision.label)
         } else {
             "kept until it is clear whether it is earned".to_owned()
         }
     }
 
     /// Why nothing is there, and no grant is on its way.
-    fn lacking(self, deliverable: &Deliverable, claim: &Claim<'_>) -> String {
+    fn lacking(self, deliverable: &Deliverable, demand: &Demand<'_>) -> String {
         let Self { snapshot, cx, .. } = self;
         let provider = cx.rules.providers.get(&deliverable.provider);
         let never_creates = provider.is_some_and(|rules| rules.policy.create == CreateMode::Never);
         let has_record = snapshot.live_at(deliverable.provider).next().is_some();
         let no_email = self.plan.conflicts.iter().any(|each| each.kind == ConflictKind::NoEmail);
-        if claim.used_up {
+        if demand.used_up {
             "its timed access is used up; a new subscription would start another period".to_owned()
-        } else if !claim.is_earned() {
+        } else if !demand.is_earned() {
             match snapshot.holdings_of(deliverable.provider, &deliverable.item).last() {
                 Some((record, _)) if !record.is_live() => {
                     format!("{} is gone", cx.rules.label(record))
@@ -135,8 +142,8 @@ impl Case<'_> {
             "they have no record there, and create = \"never\"".to_owned()
         } else if no_email {
             "they have no email, which a record there needs".to_owned()
-        } else if let Some(rival) = self.rivals.first() {
-            format!("no record is made while their email is also that of {}", rival.label)
+        } else if let Some(collision) = self.collisions.first() {
+            format!("no record is made while their email is also that of {}", collision.label)
         } else {
             "no record can be made for them there".to_owned()
         }

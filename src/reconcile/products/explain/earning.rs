@@ -5,7 +5,7 @@ use crate::model::{HoldingSource, ItemSet, Product, ProviderId, Standing};
 use crate::reconcile::memory::Earner;
 use crate::reconcile::products::entitlement::describe;
 use crate::reconcile::products::{candidates, explain_lapse};
-use crate::reconcile::{Backer, Digest};
+use crate::reconcile::{Digest, Justification};
 
 impl Case<'_> {
     pub(super) fn earned_by(
@@ -23,7 +23,7 @@ impl Case<'_> {
         format!("earned by {}", join(told, " and "))
     }
 
-    pub(super) fn doubt(self, product: &Product<ProviderId>) -> String {
+    pub(super) fn why_unknown(self, product: &Product<ProviderId>) -> String {
         let cx = self.cx;
         let unclear = candidates(self.snapshot, product)
             .filter(|(record, holding)| cx.standing(record, holding) == Standing::Unknown)
@@ -32,7 +32,7 @@ impl Case<'_> {
                 format!("{what} is in the state \"{}\", which counts neither way", holding.state)
             });
         let unread = product.from.iter().filter(|(provider, items)| {
-            !cx.situation.listed.get(provider).is_some_and(|listed| listed.covers(items))
+            !cx.global.listed.get(provider).is_some_and(|listed| listed.covers(items))
         });
         let unread = unread.map(|(id, _)| format!("{} has not been read yet", cx.rules.name(*id)));
         format!("cannot tell whether it is earned: {}", join(unclear.chain(unread), "; "))
@@ -43,7 +43,7 @@ impl Case<'_> {
         let ended = candidates(snapshot, product).map(|(record, holding)| {
             let (provider, was) = (record.provider, Digest::of_holding(holding));
             let earner = Some(Earner { provider, holding: holding.id.clone(), was });
-            explain_lapse(&Backer { earner, lapse: None }, product, snapshot, cx)
+            explain_lapse(&Justification { earner, lapse: None }, product, snapshot, cx)
         });
         let mut reasons: Vec<_> = ended.collect();
         reasons.dedup();

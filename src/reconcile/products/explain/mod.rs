@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{Entitlement, entitlement};
 use crate::model::{ChangeId, ItemId, Product, ProviderId, Time, word_enum};
-use crate::reconcile::{Context, Plan, Rival, Snapshot};
+use crate::reconcile::{Context, EmailCollision, Plan, Snapshot};
 
 word_enum!(Verdict { Yes, Partly, No, Unknown });
 
@@ -37,7 +37,7 @@ pub struct Delivered {
 pub struct Case<'a> {
     pub snapshot: &'a Snapshot,
     pub plan: &'a Plan,
-    pub rivals: &'a [Rival],
+    pub collisions: &'a [EmailCollision],
     pub cx: Context<'a>,
 }
 
@@ -57,7 +57,7 @@ impl Case<'_> {
             };
             let (earned, reason) = match entitlement(snapshot, product, cx) {
                 Entitlement::Earned(earners) => (Verdict::Yes, self.earned_by(&earners, product)),
-                Entitlement::Unknown => (Verdict::Unknown, self.doubt(product)),
+                Entitlement::Unknown => (Verdict::Unknown, self.why_unknown(product)),
                 Entitlement::Unearned => (Verdict::No, self.unearned(product)),
             };
             ProductAccess { product: name.clone(), access, earned, reason, deliveries }

@@ -6,7 +6,7 @@ use strum::VariantArray;
 
 use super::parts::number;
 use crate::model::{Action, Time};
-use crate::store::support::reports::Activity;
+use crate::store::ops::reports::Activity;
 
 const HOURS: i32 = 24;
 /// In pixels. Widths are in percent, so that the text keeps its size on a phone.

@@ -6,15 +6,15 @@ use maud::{Markup, html};
 
 use super::parts::{self, Buttons, Tone, ago, badge, prose, theirs};
 use super::{Frame, Tab};
-use crate::engine::inbox::Decision;
-use crate::engine::status;
 use crate::model::{ChangeState, CustomerId, Standing, Time};
+use crate::ops::decisions::Decision;
+use crate::ops::dossier::{self, Dossier, headline};
+use crate::ops::live::{self, LiveRecord};
+use crate::ops::status;
 use crate::reconcile::products::explain::{ProductAccess, Verdict};
 use crate::server::console::Refusal;
-use crate::server::console::door::Operator;
+use crate::server::console::auth::Operator;
 use crate::server::console::form::Form;
-use crate::support::dossier::{self, Dossier, headline};
-use crate::support::live::{self, LiveRecord};
 
 pub async fn show(
     operator: Operator,

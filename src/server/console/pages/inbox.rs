@@ -5,14 +5,14 @@ use maud::{Markup, html};
 
 use super::parts::{self, Buttons, Tone, badge, number, prose, theirs, verb};
 use super::{Frame, Tab};
-use crate::engine::inbox::Decision;
-use crate::engine::status;
 use crate::model::{ChangeId, ChangeState};
+use crate::ops::decisions::Decision;
+use crate::ops::inbox::{self, Batch, decision_for};
+use crate::ops::status;
 use crate::server::console::Refusal;
-use crate::server::console::door::Operator;
+use crate::server::console::auth::Operator;
 use crate::server::console::form::Form;
 use crate::store::conflicts::{self, StoredConflict};
-use crate::support::inbox::{self, Batch, decision_for};
 
 /// How many rows each list shows: beside the others, and on its own.
 const GLANCE: usize = 5;
@@ -42,7 +42,7 @@ pub async fn show(operator: Operator, RawQuery(query): RawQuery) -> Result<Marku
         for account in engine.accounts.values() {
             let list = format!("{state}.{}", account.name);
             if is_shown(&list)
-                && let Some(batch) = inbox::batch(engine, (account.id, state), after, limit).await?
+                && let Some(batch) = inbox::batch(engine, account.id, state, after, limit).await?
             {
                 let last =
                     batch.page.last().and_then(|change| change.id).filter(|_| batch.has_more);

@@ -10,10 +10,10 @@ pub(super) mod search;
 use maud::{DOCTYPE, Markup, html};
 
 use self::parts::number;
-use super::door::Operator;
+use super::auth::Operator;
 use super::form::Form;
-use crate::engine::inbox::Decision;
-use crate::engine::status::Status;
+use crate::ops::decisions::Decision;
+use crate::ops::status::Status;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Tab {

@@ -5,15 +5,15 @@ use maud::{Markup, html};
 
 use super::parts::{self, Tone, ago, badge, number, theirs};
 use super::{Frame, Tab, chart};
-use crate::engine::inbox::ChangeView;
-use crate::engine::status::{self, ProviderStatus, Status};
 use crate::engine::{Account, Engine};
 use crate::model::text;
+use crate::ops::decisions::ChangeView;
+use crate::ops::status::{self, ProviderStatus, Status};
 use crate::server::console::Refusal;
-use crate::server::console::door::Operator;
+use crate::server::console::auth::Operator;
 use crate::server::console::form::Form;
 use crate::store::history::{self, Entry};
-use crate::store::support::reports;
+use crate::store::ops::reports;
 
 const LATEST: i64 = 8;
 

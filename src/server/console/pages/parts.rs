@@ -2,10 +2,10 @@
 
 use maud::{Markup, html};
 
-use crate::engine::inbox::{ChangeView, Decision};
 use crate::model::{Action, ChangeId, ChangeState, Time, text};
-use crate::server::console::door::Operator;
-use crate::support::inbox::decision_for;
+use crate::ops::decisions::{ChangeView, Decision};
+use crate::ops::inbox::decision_for;
+use crate::server::console::auth::Operator;
 
 #[derive(Clone, Copy, strum::Display)]
 #[strum(serialize_all = "snake_case")]

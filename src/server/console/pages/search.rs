@@ -5,12 +5,12 @@ use maud::{Markup, html};
 
 use super::parts::{Tone, badge, number, theirs};
 use super::{Frame, Tab};
-use crate::engine::status;
 use crate::model::text;
+use crate::ops::find::{self, Match};
+use crate::ops::status;
 use crate::server::console::Refusal;
-use crate::server::console::door::Operator;
+use crate::server::console::auth::Operator;
 use crate::server::console::form::Form;
-use crate::support::find::{self, Match};
 
 const LIMIT: usize = 50;
 

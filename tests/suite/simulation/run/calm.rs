@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use custsync::engine::inbox::{self, Decision};
-use custsync::engine::{self, Engine, SyncReport};
+use custsync::engine::Engine;
 use custsync::model::{ChangeId, ChangeState, Write};
+use custsync::ops::decisions::{self, Decision};
+use custsync::ops::sync::SyncReport;
 use custsync::store::changes;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
@@ -26,7 +27,8 @@ impl Run<'_> {
         if self.processes[0].way == Way::Daemon && self.rng.bool() {
             let engine = self.processes[0].engine.clone();
             while self.oracle().check_delivered().is_err()
-                && persist(async || engine::status::read(&engine).await).await.changes.held == 0
+                && persist(async || custsync::ops::status::read(&engine).await).await.changes.held
+                    == 0
             {
                 sleep(self.setup.timeout).await;
             }
@@ -50,7 +52,7 @@ impl Run<'_> {
             if let Some(grace) = grace.take() {
                 sleep(grace).await;
             } else if status.changes.held > 0 {
-                inbox::decide(&engine, Decision::Approve, None).await.unwrap();
+                decisions::decide(&engine, Decision::Approve, None).await.unwrap();
             } else if !self.block_licences(&engine).await {
                 break;
             }
@@ -64,7 +66,9 @@ impl Run<'_> {
     }
 
     pub(super) async fn sync(&self, engine: &Arc<Engine>) -> Result<SyncReport, String> {
-        let report = persist(async || engine::sync(engine, &CancellationToken::new()).await).await;
+        let report =
+            persist(async || custsync::ops::sync::run(engine, &CancellationToken::new()).await)
+                .await;
         info!("a calm sync left {:?}", report.status.changes);
         self.oracle().check_harm()?;
         match report.status.changes.parked {
@@ -76,10 +80,13 @@ impl Run<'_> {
     /// Does as the manual revokes ask. Returns whether there were any.
     async fn block_licences(&self, engine: &Engine) -> bool {
         let Some(account) = engine.account("licences") else { return false };
-        let (mut conn, manual) =
-            (engine.store.conn().await.unwrap(), (account.id, ChangeState::Manual));
+        let mut conn = engine.store.conn().await.unwrap();
         let mut any = false;
-        for change in changes::inbox::page(&mut conn, manual, ChangeId(0), 100).await.unwrap() {
+        for change in
+            changes::inbox::page(&mut conn, account.id, ChangeState::Manual, ChangeId(0), 100)
+                .await
+                .unwrap()
+        {
             if let Write::Revoke { holding, .. } = &change.write.0 {
                 let (customer, licence) = holding.as_str().split_once('/').unwrap();
                 self.oracle().block_licence(customer, licence.parse().unwrap());

@@ -42,8 +42,8 @@ pub async fn seed(seed: u64, database: &Database) -> (Totals, Verdict) {
         };
         let totals = Totals { slowed, ..run.end().await };
         let stalled = stall.get() * 2 > timeout.mul_f32(2.0 - LATE_STORE);
-        let in_doubt = |why: &String| why.starts_with(DUPLICATE) || why == RESTLESS;
-        if !(stalled && slowed < 2 && verdict.as_ref().is_err_and(in_doubt)) {
+        let of_unknown_outcome = |why: &String| why.starts_with(DUPLICATE) || why == RESTLESS;
+        if !(stalled && slowed < 2 && verdict.as_ref().is_err_and(of_unknown_outcome)) {
             let tell = |why| format!("{why}\n  its log: {}", diary.save(seed).display());
             return (totals, verdict.map_err(tell));
         }

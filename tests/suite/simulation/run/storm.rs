@@ -70,9 +70,9 @@ impl Run<'_> {
     }
 
     pub(super) async fn deliver_webhooks(&mut self, engine: &Engine) {
-        for (place, cue) in std::mem::take(&mut self.people.cues) {
-            let (account, cues) = (engine.account(&place.to_string()).unwrap(), [cue]);
-            persist(async || engine.cue(account, &cues).await).await;
+        for (place, refresh) in std::mem::take(&mut self.people.refreshes) {
+            let (account, refreshes) = (engine.account(&place.to_string()).unwrap(), [refresh]);
+            persist(async || engine.refresh(account, &refreshes).await).await;
         }
     }
 

@@ -1,0 +1,89 @@
+use async_trait::async_trait;
+use serde::Deserialize;
+
+use super::BePaid;
+use super::wire::Subscription;
+use crate::model::{HoldingId, ItemId, RecordId};
+use crate::provider::common::day;
+use crate::provider::http::{Ask, Failure, Request};
+use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
+use crate::provider::wire::{self, Flaw, Row, Scalar};
+use crate::provider::{Result, Urgency};
+
+#[async_trait]
+impl Inspect for BePaid {
+    async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
+        Ok(Some(self.plans(Urgency::Fresh.into()).await?))
+    }
+
+    async fn live(&self, _: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
+        let rows = async {
+            let mut rows = Vec::new();
+            for id in known {
+                let cells = match self.subscription(id, Ask::once(Urgency::Fresh)).await? {
+                    Some(Subscription { plan, state, active_to, renew_at, .. }) => {
+                        [plan.0, state, day(active_to), day(renew_at)]
+                    }
+                    None => ["", "gone", "", ""].map(str::to_owned),
+                };
+                rows.push([id.to_string()].into_iter().chain(cells).collect());
+            }
+            Ok(rows)
+        };
+        vec![Section::new(
+            "Subscriptions",
+            &["id", "plan", "state", "paid through", "renews"],
+            rows.await,
+        )]
+    }
+}
+
+impl BePaid {
+    pub(super) async fn plans(&self, ask: Ask) -> std::result::Result<Vec<CatalogueItem>, Failure> {
+        let request = Request::get(&["plans"]);
+        Ok(self.client.get(&request, ask, |reply| wire::rows::<Plan>(&reply.body)).await?.good)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Plan<'a> {
+    #[serde(borrow)]
+    id: Scalar<'a>,
+    title: Scalar<'a>,
+    currency: Scalar<'a>,
+    plan: Scalar<'a>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Terms<'a> {
+    #[serde(borrow)]
+    amount: Scalar<'a>,
+    interval: Scalar<'a>,
+    interval_unit: Scalar<'a>,
+}
+
+impl<'a> Row<'a> for Plan<'a> {
+    type Out = CatalogueItem;
+    const NOUN: &'static str = "plan";
+
+    fn id(&self) -> Scalar<'a> {
+        self.id
+    }
+
+    fn translate(self, id: String) -> std::result::Result<CatalogueItem, Flaw> {
+        let terms: Terms = self.plan.object("terms").unwrap_or_default().unwrap_or_default();
+        let currency = self.currency.lenient().map(|currency| currency.to_uppercase());
+        let price = currency.zip(terms.amount.number()).map(|(currency, minor)| Price {
+            amount: wire::major_units(minor, &currency),
+            currency,
+            per: wire::per(terms.interval.number(), terms.interval_unit.lenient()),
+        });
+        Ok(CatalogueItem {
+            id: ItemId(id),
+            name: self.title.lenient(),
+            prices: price.into_iter().collect(),
+        })
+    }
+}

@@ -1,0 +1,113 @@
+use std::collections::BTreeMap;
+
+use async_trait::async_trait;
+use serde::Deserialize;
+
+use super::Stripe;
+use super::wire::PAGING;
+use crate::model::{HoldingId, ItemId, RecordData, RecordId};
+use crate::provider::common::check_search_keys;
+use crate::provider::http::{Ask, Failure, Request};
+use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
+use crate::provider::wire::{self, Flaw, Row, Scalar};
+use crate::provider::{Result, Urgency};
+
+#[async_trait]
+impl Inspect for Stripe {
+    /// Products and prices, archived ones too, since subscriptions to them live on.
+    async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
+        let prices = Request::get(&["v1", "prices"]);
+        let archived = prices.clone().param("active", false);
+        let offers = match self.entries(prices).await {
+            Ok(active) => active.into_iter().chain(self.entries(archived).await?).collect(),
+            // Before there were prices, there were plans.
+            Err(failure) if failure.status == Some(404) => {
+                self.entries(Request::get(&["v1", "plans"])).await?
+            }
+            Err(failure) => return Err(failure.into()),
+        };
+        let products = self.entries(Request::get(&["v1", "products"])).await?;
+        let mut items: BTreeMap<_, _> =
+            products.into_iter().map(|Entry { item, .. }| (item.id.clone(), item)).collect();
+        for Entry { mut item, product } in offers {
+            item.name = item.name.or_else(|| items.get(&product?)?.name.clone());
+            items.insert(item.id.clone(), item);
+        }
+        Ok(Some(items.into_values().collect()))
+    }
+
+    async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
+        vec![Section::of_subscriptions(
+            self.subscriptions_of(record, known, Ask::once(Urgency::Fresh)).await,
+        )]
+    }
+
+    async fn search(&self, terms: &[(String, String)], limit: usize) -> Result<Vec<RecordData>> {
+        check_search_keys(terms, &["email"])?;
+        let request =
+            terms.iter().fold(Request::get(&["v1", "customers"]), |request, (key, value)| {
+                request.param(key, value)
+            });
+        Ok(self.customers(request, Urgency::Fresh.into()).take_matching(limit, |_| true).await?)
+    }
+}
+
+impl Stripe {
+    async fn entries(&self, request: Request) -> std::result::Result<Vec<Entry>, Failure> {
+        let mut pages = self
+            .client
+            .pages(&PAGING, request, Urgency::Fresh.into(), |json| wire::rows::<EntryRow>(json));
+        pages.take_matching(usize::MAX, |_| true).await
+    }
+}
+
+struct Entry {
+    item: CatalogueItem,
+    product: Option<ItemId>,
+}
+
+/// A product, a price or a plan.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct EntryRow<'a> {
+    #[serde(borrow)]
+    id: Scalar<'a>,
+    name: Scalar<'a>,
+    nickname: Scalar<'a>,
+    product: Scalar<'a>,
+    currency: Scalar<'a>,
+    unit_amount: Scalar<'a>,
+    amount: Scalar<'a>,
+    recurring: Scalar<'a>,
+    interval: Scalar<'a>,
+    interval_count: Scalar<'a>,
+}
+
+impl<'a> Row<'a> for EntryRow<'a> {
+    type Out = Entry;
+    const NOUN: &'static str = "price";
+
+    fn id(&self) -> Scalar<'a> {
+        self.id
+    }
+
+    fn translate(self, id: String) -> std::result::Result<Entry, Flaw> {
+        // A price keeps its period in `recurring`, and a plan in the same fields of its own.
+        let recurring = self.recurring.object::<Self>("period").unwrap_or_default();
+        let period = recurring.as_ref().unwrap_or(&self);
+        let currency = self.currency.lenient().map(|currency| currency.to_uppercase());
+        let price = currency.zip(self.unit_amount.number().or(self.amount.number())).map(
+            |(currency, minor)| Price {
+                amount: wire::major_units(minor, &currency),
+                currency,
+                per: wire::per(period.interval_count.number(), period.interval.lenient())
+                    .or(Some("purchase".into())),
+            },
+        );
+        let name = self.nickname.lenient().or(self.name.lenient());
+        Ok(Entry {
+            item: CatalogueItem { id: ItemId(id), name, prices: price.into_iter().collect() },
+            product: self.product.optional_id("product").unwrap_or_default().map(ItemId),
+        })
+    }
+}

@@ -1,0 +1,33 @@
+use secrecy::SecretString;
+
+use super::wire::{self, Event};
+use crate::model::Time;
+use crate::provider::webhook::is_signed;
+use crate::provider::{RefreshKind, RefreshRequest, Rejection, Webhook};
+
+/// How far a delivery's time may be from ours, in seconds, so that a recorded one soon expires.
+const TOLERANCE: u64 = 300;
+
+pub fn refreshes(
+    delivery: &Webhook<'_>,
+    secret: &SecretString,
+    now: Time,
+) -> Result<Vec<RefreshRequest>, Rejection> {
+    let header = delivery.header("stripe-signature").unwrap_or_default();
+    let values = |name| header.split(',').filter_map(move |part| part.trim().strip_prefix(name));
+    let is_recent =
+        |time: &&str| time.parse().is_ok_and(|time| now.timestamp().abs_diff(time) <= TOLERANCE);
+    let time = values("t=").next().filter(is_recent).ok_or(Rejection::Unauthentic)?;
+    // There are several signatures while a secret is being replaced.
+    let tags = values("v1=").filter_map(|tag| hex::decode(tag).ok());
+    if !is_signed(&[time.as_bytes(), b".", delivery.body].concat(), secret, tags) {
+        return Err(Rejection::Unauthentic);
+    }
+    Ok(match wire::event(&delivery.text()) {
+        Ok(Event::Customer(id, _)) => vec![RefreshRequest { kind: RefreshKind::Profile, id: id.0 }],
+        Ok(Event::Subscription(id, _)) => {
+            vec![RefreshRequest { kind: RefreshKind::Holding, id: id.0 }]
+        }
+        Ok(Event::Other) | Err(_) => Vec::new(),
+    })
+}

@@ -1,0 +1,5 @@
+//! Several processes on one database: whose config is current, and who holds each provider.
+
+pub(super) mod identity;
+pub(super) mod lease;
+pub(super) mod supervisor;

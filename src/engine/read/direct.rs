@@ -1,0 +1,126 @@
+//! Direct reads, turned into something to store.
+
+use super::intake::Intake;
+use crate::engine::{Account, Engine};
+use crate::model::{HoldingId, RecordId, Time};
+use crate::provider::{Error, Reading, Result, Subject, Urgency};
+use crate::store::{holdings, records};
+
+pub(in crate::engine) struct Reader<'a> {
+    pub engine: &'a Engine,
+    pub account: &'a Account,
+    pub urgency: Urgency,
+}
+
+/// A record that the vendor says does not exist. Only a finished listing may act on that.
+pub(in crate::engine) struct Absent {
+    pub at: Time,
+}
+
+pub(in crate::engine) type Found = std::result::Result<Intake, Absent>;
+
+pub(in crate::engine) struct HoldingRead {
+    pub found: Found,
+    /// When it is next billed, or ends.
+    pub turns_at: Option<Time>,
+    pub may_earn: bool,
+    /// What could not be read of it.
+    pub flaw: Option<String>,
+}
+
+impl Reader<'_> {
+    pub async fn profile(&self, id: &RecordId) -> Result<Found> {
+        let (reading, at) = self.read(&Subject::Profile(id.clone())).await?;
+        Ok(reading.map(|reading| intake(reading, at)).ok_or(Absent { at }))
+    }
+
+    /// The record and all its holdings. A stored one that two replies leave out is gone.
+    pub async fn record(&self, id: &RecordId) -> Result<Found> {
+        let account = self.account;
+        let stored =
+            holdings::of_record(&mut *self.engine.store.conn().await?, account.id, id).await?;
+        let stored = stored.into_iter();
+        let known: Vec<_> =
+            stored.filter(|(_, items)| account.scope.matches(items)).map(|(id, _)| id).collect();
+        let subject =
+            Subject::Record { id: id.clone(), known: known.clone(), items: account.mapped.clone() };
+        // A read is several requests, and the key may open another account after the first. A
+        // second read then finds either no record or the truth.
+        let (mut gone, mut is_second) = (known, false);
+        loop {
+            let (reading, at) = self.read(&subject).await?;
+            let Some(reading) = reading else { return Ok(Err(Absent { at })) };
+            if let Some(row) = reading.unreadable.first() {
+                return Err(Error::Unreadable(row.reason.clone()));
+            }
+            gone.retain(|id| reading.holdings.iter().all(|holding| holding.id != *id));
+            if gone.is_empty() || is_second {
+                let mut intake = intake(reading, at);
+                gone.into_iter().for_each(|id| intake.add_gone(id, at));
+                return Ok(Ok(intake));
+            }
+            is_second = true;
+        }
+    }
+
+    /// `None` if the vendor never had it.
+    pub async fn holding(&self, id: &HoldingId) -> Result<Option<HoldingRead>> {
+        let (reading, at) = self.read(&Subject::Holding(id.clone())).await?;
+        if let Some(mut reading) = reading {
+            // One with no customer yet is a checkout, which may be paid at any moment.
+            let turns_at =
+                reading.holdings.first().map_or(Some(at), |held| held.until.or(held.renews_at));
+            let flaw = reading.unreadable.pop().map(|row| row.reason);
+            let active = &self.account.config.policy.active_states;
+            let may_earn = reading.holdings.iter().any(|held| {
+                (flaw.is_some() || active.contains(held.state.as_str()))
+                    && held.until.is_none_or(|until| until > at)
+                    && self.account.mapped.matches(&held.items)
+            });
+            let found = Ok(intake(reading, at));
+            return Ok(Some(HoldingRead { found, turns_at, may_earn, flaw }));
+        }
+        // A wrong key says the same, so it is gone only if its record is still there.
+        let mut conn = self.engine.store.conn().await?;
+        let known = holdings::known(&mut conn, self.account.id, &[id.as_str()]).await?.pop();
+        drop(conn);
+        let found = match known {
+            Some(known) if known.state.is_gone() => Ok(Intake::default()),
+            Some(known) => self.record(&known.record_id).await?,
+            None => return Ok(None),
+        };
+        Ok(Some(HoldingRead { found, turns_at: None, may_earn: false, flaw: None }))
+    }
+
+    /// Fails if none of a few records that we know is there, as when the key opens another account.
+    pub async fn require_our_account(&self) -> Result<()> {
+        let store = &self.engine.store;
+        let sample =
+            records::sample(&mut *store.scan().await?, self.account.id, store.now()).await?;
+        for id in &sample {
+            if self.profile(id).await?.is_ok() {
+                return Ok(());
+            }
+        }
+        let why = "records that we know are not found, so the key may open another account";
+        if sample.is_empty() { Ok(()) } else { Err(Error::NoRecord(why.to_owned())) }
+    }
+
+    async fn read(&self, subject: &Subject) -> Result<(Option<Reading>, Time)> {
+        let at = self.engine.store.now();
+        Ok((self.account.client.read(subject, self.urgency).await?, at))
+    }
+}
+
+fn intake(reading: Reading, at: Time) -> Intake {
+    let mut intake = Intake::default();
+    intake.add(reading, at);
+    intake
+}
+
+/// A read needs the database too, and is tried again like one whose vendor was away.
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Unavailable(format!("database: {error}"))
+    }
+}

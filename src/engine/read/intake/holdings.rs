@@ -1,0 +1,85 @@
+//! Stores holdings, and asks for any record that one names and we lack.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Intake, Stored};
+use crate::engine::{Result, WriteTransaction};
+use crate::model::{HoldingId, ProviderId, RecordId};
+use crate::provider::{RefreshKind, RefreshRequest};
+use crate::store::holdings::{self, HoldingRow};
+use crate::store::{erased, records, refreshes, tracked};
+
+pub(super) async fn store(
+    writer: &mut WriteTransaction<'_>,
+    provider: ProviderId,
+    intake: &Intake,
+    stored: &mut Stored,
+) -> Result<()> {
+    if intake.holdings.is_empty() && intake.gone.is_empty() {
+        return Ok(());
+    }
+    let ids: Vec<_> = intake.holdings.keys().map(HoldingId::as_str).collect();
+    let known = holdings::known(&mut writer.tx, provider, &ids).await?;
+    let known: HashMap<_, _> = known.iter().map(|known| (&known.remote_id, known)).collect();
+    let emptied = holdings::mark_gone(&mut writer.tx, provider, &intake.gone).await?;
+
+    let mut seen: Vec<_> = intake.holdings.values().collect();
+    seen.sort_unstable_by_key(|seen| (seen.data.id.as_str().len(), &seen.data.id));
+    // For each record named, whether one of its holdings changed.
+    let mut touched: HashMap<&RecordId, bool> = emptied.iter().map(|id| (id, true)).collect();
+    let (mut new, mut again) = (Vec::new(), Vec::new());
+    for seen in seen {
+        let row = HoldingRow { data: &seen.data, hash: seen.hash, read_at: seen.at };
+        let known = known.get(&seen.data.id);
+        if known.is_some_and(|known| seen.at < known.read_at) {
+            continue;
+        }
+        let changed = known.is_none_or(|known| known.hash != seen.hash);
+        for record in known.map(|known| &known.record_id).into_iter().chain([&seen.data.record]) {
+            *touched.entry(record).or_default() |= changed;
+        }
+        if known.is_some() { again.push(row) } else { new.push(row) }
+    }
+
+    let ids: Vec<_> = touched.keys().map(|id| id.as_str()).collect();
+    for record in records::known(&mut writer.tx, provider, &ids).await? {
+        stored.named.push(record.customer_id);
+        if touched.remove(&record.remote_id) == Some(true) {
+            stored.changed.push(record.customer_id);
+        }
+    }
+    let mut unknown: HashSet<_> = touched.into_keys().collect();
+    if writer.overview.anyone_erased {
+        let hash = |id: &RecordId| writer.engine.erasure.record(provider, id);
+        let hashes: Vec<_> = unknown.iter().map(|id| hash(id)).collect();
+        let found = erased::among(&mut writer.tx, &hashes).await?;
+        let theirs: HashSet<_> = unknown.extract_if(|id| found.contains_key(&hash(id))).collect();
+        let dropped = new.extract_if(.., |row| theirs.contains(&row.data.record));
+        let dropped = dropped.chain(again.extract_if(.., |row| theirs.contains(&row.data.record)));
+        let dropped: Vec<_> = dropped.map(|row| row.data.id.as_str()).collect();
+        holdings::delete(&mut writer.tx, provider, &dropped).await?;
+        tracked::remove(&mut writer.tx, provider, &dropped).await?;
+    }
+    let active =
+        writer.engine.rules.providers.get(&provider).map(|rules| &rules.policy.active_states);
+    let mut wanted = Vec::new();
+    for row in new.iter_mut().chain(&mut again).filter(|row| unknown.contains(&row.data.record)) {
+        if active.is_some_and(|states| states.contains(row.data.state.as_str())) {
+            // It never looks unchanged, so each poll that meets it asks for its record again.
+            row.hash = 0;
+            wanted
+                .push(RefreshRequest { kind: RefreshKind::Profile, id: row.data.record.0.clone() });
+        }
+    }
+    holdings::insert(&mut writer.tx, provider, &new).await?;
+    holdings::update(&mut writer.tx, provider, &again).await?;
+
+    if !wanted.is_empty() {
+        // A few are someone who has just signed up; many are a listing that the vendor cut short.
+        let fresh = wanted.len() <= 10;
+        refreshes::push(&mut writer.tx, provider, &wanted, fresh, writer.overview.global.now)
+            .await?;
+        writer.tx.notify();
+    }
+    Ok(())
+}

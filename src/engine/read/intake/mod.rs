@@ -1,0 +1,167 @@
+//! Stores what was read from a provider, whether by a poll, a read by id or a write's reply.
+
+mod holdings;
+mod records;
+
+use std::collections::HashMap;
+
+use crate::engine::{Result, WriteTransaction};
+use crate::model::{
+    CustomerId, HoldingData, HoldingId, Presence, ProviderId, RecordData, RecordId, Time,
+};
+use crate::provider::Reading;
+use crate::store::{self, Conn, SeenRows};
+
+#[derive(Debug, Default)]
+pub struct Intake {
+    records: HashMap<RecordId, SeenRecord>,
+    holdings: HashMap<HoldingId, SeenHolding>,
+    /// Holdings that a read of their record left out.
+    gone: Vec<(HoldingId, Time)>,
+    /// Counts the rows in the order they came, which numbers new customers.
+    rows: usize,
+}
+
+#[derive(Debug)]
+struct SeenRecord {
+    data: RecordData,
+    json: String,
+    hash: i64,
+    at: Time,
+    order: usize,
+    /// The customer whose create this record answers.
+    made_for: Option<CustomerId>,
+}
+
+#[derive(Debug)]
+struct SeenHolding {
+    data: HoldingData,
+    hash: i64,
+    at: Time,
+}
+
+/// How many distinct stored rows a listing has seen unchanged.
+#[derive(Debug, Default)]
+pub struct Seen {
+    pub rows: SeenRows,
+    pub records: i64,
+    pub holdings: i64,
+}
+
+impl Intake {
+    /// `at` is when the reading was asked for, or for a write's reply when it came.
+    pub fn add(&mut self, reading: Reading, at: Time) {
+        self.add_reply(reading, at, None);
+    }
+
+    pub fn add_reply(&mut self, reading: Reading, at: Time, made_for: Option<CustomerId>) {
+        for data in reading.records {
+            let json = store::json(&data.profile);
+            let hash = store::hash(&json);
+            self.put_record(SeenRecord { data, json, hash, at, order: 0, made_for });
+        }
+        for data in reading.holdings {
+            let content = (&data.record, &data.items, &data.state, data.until);
+            let hash = store::hash(&store::json(&content));
+            self.put_holding(SeenHolding { data, hash, at });
+        }
+    }
+
+    pub fn add_gone(&mut self, holding: HoldingId, at: Time) {
+        self.gone.push((holding, at));
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        other.records.into_values().for_each(|record| self.put_record(record));
+        other.holdings.into_values().for_each(|holding| self.put_holding(holding));
+        self.gone.extend(other.gone);
+    }
+
+    fn put_record(&mut self, mut record: SeenRecord) {
+        self.rows += 1;
+        record.order = self.rows;
+        match self.records.get_mut(&record.data.id) {
+            Some(earlier) => {
+                let made_for = earlier.made_for.or(record.made_for);
+                if earlier.at <= record.at {
+                    *earlier = record;
+                }
+                earlier.made_for = made_for;
+            }
+            None => drop(self.records.insert(record.data.id.clone(), record)),
+        }
+    }
+
+    fn put_holding(&mut self, holding: SeenHolding) {
+        if self.holdings.get(&holding.data.id).is_none_or(|earlier| earlier.at <= holding.at) {
+            self.holdings.insert(holding.data.id.clone(), holding);
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.records.len() + self.holdings.len() + self.gone.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Leaves only the rows that differ from what is stored. Takes no lock and writes nothing.
+    pub async fn drop_unchanged(
+        &mut self,
+        conn: &mut Conn,
+        provider: ProviderId,
+        seen: &mut Seen,
+    ) -> Result<()> {
+        let ids: Vec<_> = self.records.keys().map(RecordId::as_str).collect();
+        for known in store::records::known(conn, provider, &ids).await? {
+            let live = known.presence == Presence::Live;
+            seen.records += i64::from(seen.rows.insert(known.row_number) && live);
+            if live && self.records.get(&known.remote_id).is_some_and(|new| new.hash == known.hash)
+            {
+                self.records.remove(&known.remote_id);
+            }
+        }
+        let ids: Vec<_> = self.holdings.keys().map(HoldingId::as_str).collect();
+        for known in store::holdings::known(conn, provider, &ids).await? {
+            seen.holdings +=
+                i64::from(seen.rows.insert(known.row_number) && !known.state.is_gone());
+            if self.holdings.get(&known.remote_id).is_some_and(|new| new.hash == known.hash) {
+                self.holdings.remove(&known.remote_id);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What storing an intake did.
+#[derive(Debug, Default)]
+pub struct Stored {
+    /// The customers to plan again, in order and without repeats.
+    pub changed: Vec<CustomerId>,
+    /// Every customer that the intake named, changed or not.
+    pub named: Vec<CustomerId>,
+    pub new_records: usize,
+}
+
+impl WriteTransaction<'_> {
+    /// An older read never overwrites a newer one.
+    pub async fn store(&mut self, provider: ProviderId, intake: &Intake) -> Result<Stored> {
+        let mut stored = Stored::default();
+        records::store(self, provider, intake, &mut stored).await?;
+        holdings::store(self, provider, intake, &mut stored).await?;
+        stored.named.extend(&stored.changed);
+        for customers in [&mut stored.changed, &mut stored.named] {
+            customers.sort_unstable();
+            customers.dedup();
+        }
+        Ok(stored)
+    }
+
+    /// Stores the reply to a write made outside the queue.
+    pub async fn store_reply(&mut self, provider: ProviderId, reply: Reading) -> Result<()> {
+        let mut intake = Intake::default();
+        intake.add(reply, self.engine.store.now());
+        self.store(provider, &intake).await.map(drop)
+    }
+}

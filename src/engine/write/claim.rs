@@ -1,0 +1,119 @@
+//! Picks the next calls, checking each change against what is stored now.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::job::Job;
+use crate::engine::context::ProviderContext;
+use crate::engine::{IDLE, Result};
+use crate::model::{CustomerId, Time};
+use crate::reconcile::lifecycle::{Conditions, Event, Move};
+use crate::store::changes::due::{self, DueChange, Window};
+use crate::store::changes::progress;
+use crate::store::refreshes;
+
+/// How soon to ask again about work that is due but waits for something else.
+const RECHECK: Duration = Duration::from_millis(250);
+
+/// Returns the jobs to start, and how long to wait if nothing else happens.
+pub(super) async fn claim(
+    context: &ProviderContext,
+    running: Vec<&Job>,
+    writing: bool,
+) -> Result<(Vec<Job>, Duration)> {
+    let (store, account) = (&context.engine.store, &context.account);
+    let mut conn = store.conn().await?;
+    let agenda = due::agenda(&mut conn, account.id).await?;
+    let now = store.now();
+    let is_due = |at: Option<Time>| at.is_some_and(|at| at <= now);
+    let may_send = writing && context.lease.holds();
+
+    let mut jobs = Vec::new();
+    let mut to_send = Vec::new();
+    // One call at a time for a customer keeps their changes in order.
+    let mut busy: BTreeSet<CustomerId> = running.iter().filter_map(|job| job.customer()).collect();
+    let busy_refreshes: Vec<_> = running.iter().filter_map(|job| job.refresh_id()).collect();
+    // Fresh and backlog have their own share of calls, as have reads, so that none waits behind another.
+    for (fresh, refresh_at, change_at) in [
+        (true, agenda.fresh_refresh, agenda.fresh_change),
+        (false, agenda.backlog_refresh, agenda.backlog_change),
+    ] {
+        let free = |kind: fn(&Job) -> bool| {
+            let taken = running.iter().filter(|job| job.is_fresh() == fresh && kind(job)).count();
+            Window {
+                provider: account.id,
+                fresh,
+                now,
+                limit: account.concurrency().saturating_sub(taken),
+            }
+        };
+        let room = free(|job| matches!(job, Job::Refresh(_)));
+        if is_due(refresh_at) && room.limit > 0 {
+            let due = refreshes::due(&mut conn, room, &busy_refreshes).await?;
+            jobs.extend(due.into_iter().map(Job::Refresh));
+        }
+        let room = free(|job| matches!(job, Job::Verify(_) | Job::Write(..)));
+        if may_send && is_due(change_at) && room.limit > 0 {
+            let others = Vec::from_iter(busy.iter().copied());
+            let due = due::to_send(&mut conn, room, &others).await?;
+            to_send.extend(due.into_iter().filter(|change| busy.insert(change.customer_id)));
+        }
+        let room = free(|job| matches!(job, Job::Confirm(_)));
+        if writing && agenda.confirming && !agenda.untried_refresh && room.limit > 0 {
+            let others = Vec::from_iter(busy.iter().copied());
+            let due = due::to_confirm(&mut conn, room, &others).await?;
+            let due = due.into_iter().filter(|change| busy.insert(change.customer_id));
+            jobs.extend(due.map(Job::Confirm));
+        }
+    }
+    drop(conn);
+
+    let picked = to_send.len();
+    if picked > 0 {
+        let checked = check(context, &to_send).await?;
+        // Some were no longer wanted, so there is room for more at once.
+        if checked.len() < picked {
+            jobs.extend(checked);
+            return Ok((jobs, Duration::ZERO));
+        }
+        jobs.extend(checked);
+    }
+    let refreshes = [agenda.fresh_refresh, agenda.backlog_refresh];
+    let changes = [agenda.fresh_change, agenda.backlog_change].map(|at| at.filter(|_| writing));
+    let waits = refreshes.into_iter().chain(changes).flatten();
+    let waits = waits.map(|at| (at - now).to_std().unwrap_or(RECHECK));
+    let confirming = (writing && agenda.confirming).then_some(RECHECK);
+    Ok((jobs, waits.chain(confirming).min().unwrap_or(IDLE)))
+}
+
+/// Plans their customers again, and marks as sent the changes that are still wanted and can go now.
+async fn check(context: &ProviderContext, picked: &[DueChange]) -> Result<Vec<Job>> {
+    let mut writer = context.engine.begin_write().await?;
+    writer.require_current()?;
+    writer.require_lease(context.account.id, context.epoch)?;
+    let customers: Vec<_> = picked.iter().map(|change| change.customer_id).collect();
+    writer
+        .replan(&customers, |id| picked.iter().any(|each| each.customer_id == id && each.fresh))
+        .await?;
+
+    let now = writer.global().now;
+    let ids: Vec<_> = picked.iter().map(|change| change.life.id).collect();
+    let deduplicates = context.account.capabilities.deduplicates;
+    let (mut jobs, mut moved) = (Vec::new(), Vec::new());
+    for mut change in due::still_due(&mut writer.tx, &ids).await? {
+        let source_failed = change.source_failed;
+        let next = change.life.next_move(Conditions { now, deduplicates, source_failed });
+        change.life.apply(Event::Began(next), now);
+        moved.extend((next != Move::Verify).then(|| change.life.clone()));
+        match next {
+            Move::Wait { .. } => {}
+            Move::Reconfirm => writer.tx.notify(),
+            Move::Verify => jobs.push(Job::Verify(change)),
+            Move::Send => jobs.push(Job::Write(change, now)),
+        }
+    }
+    // Committed before any request leaves, so that a crash cannot hide a write.
+    progress::save(&mut writer.tx, &moved).await?;
+    writer.commit().await?;
+    Ok(jobs)
+}

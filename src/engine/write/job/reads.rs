@@ -1,0 +1,168 @@
+//! The reads that follow a webhook, or come before a write.
+
+use super::{Caller, Learned};
+use crate::engine::context::ProviderContext;
+use crate::engine::read::intake::Intake;
+use crate::model::{HoldingId, Presence, RecordId, Time, Write};
+use crate::provider::{Error, RefreshKind, Result, Search};
+use crate::reconcile::Record;
+use crate::store::changes::due::DueChange;
+use crate::store::refreshes::{self, DueRefresh};
+use crate::store::{records, snapshots, tracked};
+
+impl Caller<'_> {
+    pub(super) async fn read_refresh(&self, refresh: &DueRefresh) -> Result<Learned> {
+        let id = refresh.remote_id.clone();
+        let found = match refresh.kind {
+            RefreshKind::Profile => self.reader.profile(&RecordId(id)).await?,
+            RefreshKind::Record => self.reader.record(&RecordId(id)).await?,
+            RefreshKind::Holding => match self.reader.holding(&HoldingId(id)).await? {
+                Some(read) => read.found,
+                None => Ok(Intake::default()),
+            },
+        };
+        // A listing can confirm only the absence of a record that we take to exist.
+        let ProviderContext { engine, account, .. } = &**self.context;
+        let mut wants_listing = found.is_err();
+        if wants_listing && refresh.kind != RefreshKind::Holding {
+            let mut conn = engine.store.conn().await?;
+            let known = records::known(&mut conn, account.id, &[&refresh.remote_id]).await?;
+            wants_listing = known.iter().any(|record| record.presence == Presence::Live);
+        }
+        Ok(Learned { wants_listing, intake: found.unwrap_or_default() })
+    }
+
+    /// Reads every record of the customer here, and looks for any that is new. `None` if it is too
+    /// early to say.
+    pub(super) async fn confirm(&self, change: &DueChange) -> Result<Option<Learned>> {
+        let account = &self.context.account;
+        let records = self.stored_records(change).await?;
+        let here: Vec<_> = records.iter().filter(|record| record.provider == account.id).collect();
+        let emails = records.iter().filter_map(|record| record.profile.email.clone());
+        let mut intake =
+            self.find(emails.collect(), None, change.life.confirmation.asked_at, &here).await?;
+        if account.is_tracked() && !self.knows_who_pays().await? {
+            return Ok(None);
+        }
+        for record in here {
+            self.read_again(record, &mut intake).await?;
+        }
+        Ok(Some(Learned { intake, wants_listing: false }))
+    }
+
+    /// A subscription that we cannot yet give to a customer may be this one's. `false` while reads
+    /// that may decide it are still to be made.
+    async fn knows_who_pays(&self) -> Result<bool> {
+        let ProviderContext { engine, account, .. } = &**self.context;
+        let mut conn = engine.store.conn().await?;
+        if refreshes::untried_at(&mut conn).await?.contains(&account.id) {
+            return Ok(false);
+        }
+        if refreshes::any_failing(&mut conn, &[account.id]).await? {
+            let why = "a subscription that a webhook named has not been read yet";
+            return Err(Error::Unavailable(why.to_owned()));
+        }
+        let Some(id) = tracked::any_stray(&mut conn, account.id).await? else { return Ok(true) };
+        Err(Error::Unreadable(format!(
+            "subscription {id} or its customer cannot be read, and may be this customer's; \
+             `custsync track {} --remove {id}` forgets it",
+            account.name
+        )))
+    }
+
+    pub(super) async fn verify(&self, change: &DueChange) -> Result<Learned> {
+        let ProviderContext { engine, account, .. } = &**self.context;
+        let records = self.stored_records(change).await?;
+        let mut intake = Intake::default();
+        if let Write::Create { profile, .. } = &change.write.0 {
+            // Each spelling that we know of this one address.
+            let key = profile.email_key();
+            let profiles = records.iter().map(|record| &record.profile).chain([profile]);
+            let emails = profiles
+                .filter(|each| each.email_key() == key)
+                .filter_map(|each| each.email.clone());
+            let since = match (change.life.outcome_unknown_until, change.life.clashed) {
+                (None, false) => self.asked_at - account.config.interval,
+                _ => self.asked_at,
+            };
+            let marker =
+                change.life.outcome_unknown_until.map(|_| engine.marker(change.customer_id));
+            // Finding nothing lets it be sent again, so it must be our account that has nothing.
+            let may_have_landed = change.life.outcome_unknown_until.is_some();
+            if may_have_landed {
+                self.reader.require_our_account().await?;
+            }
+            intake = self.find(emails.collect(), marker, since, &[]).await?;
+            if !account.capabilities.searchable && !self.context.refresher.listed_whole() {
+                let why =
+                    "a listed customer cannot be read, and may be this one; see `custsync status`";
+                return Err(Error::Unreadable(why.to_owned()));
+            }
+            if may_have_landed && intake.is_empty() {
+                self.reader.require_our_account().await?;
+            }
+        } else {
+            // All of them, since a holding on any of the customer's records makes a grant needless.
+            let written = |record: &Record| Some(&record.id) == change.write.record();
+            let here = records.iter().filter(|record| record.provider == account.id);
+            for record in here.filter(|record| record.is_live() || written(record)) {
+                self.read_again(record, &mut intake).await?;
+            }
+        }
+        Ok(Learned { intake, wants_listing: false })
+    }
+
+    /// The records with these emails or this marker, with their holdings, other than the `known`.
+    async fn find(
+        &self,
+        mut emails: Vec<String>,
+        marker: Option<String>,
+        polled_since: Time,
+        known: &[&Record],
+    ) -> Result<Intake> {
+        let ProviderContext { account, refresher, .. } = &**self.context;
+        let mut intake = Intake::default();
+        if !account.capabilities.searchable {
+            refresher.polled_since(polled_since, self.asked_at).await?;
+            return Ok(intake);
+        }
+        emails.sort_unstable();
+        emails.dedup();
+        if emails.is_empty() && marker.is_none() {
+            return Ok(intake);
+        }
+        let search = Search { emails, marker, polled_at: refresher.polled_from() };
+        let mut found = account.client.find(&search, self.reader.urgency).await?;
+        if let Some(row) = found.unreadable.pop() {
+            return Err(Error::Unreadable(row.reason));
+        }
+        found.records.retain(|record| known.iter().all(|known| known.id != record.id));
+        let ids: Vec<_> = found.records.iter().map(|record| record.id.clone()).collect();
+        intake.add(found, self.asked_at);
+        for id in ids {
+            intake.merge(self.reader.record(&id).await?.unwrap_or_default());
+        }
+        Ok(intake)
+    }
+
+    async fn read_again(&self, record: &Record, intake: &mut Intake) -> Result<()> {
+        match self.reader.record(&record.id).await? {
+            Ok(read) => intake.merge(read),
+            Err(_) if record.is_live() => {
+                let label = self.context.engine.rules.label(record);
+                return Err(Error::NoRecord(format!(
+                    "{label} was not found; a listing must confirm it"
+                )));
+            }
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
+    async fn stored_records(&self, change: &DueChange) -> Result<Vec<Record>> {
+        let mut conn = self.context.engine.store.conn().await?;
+        let customer =
+            snapshots::load(&mut conn, &[change.customer_id]).await?.remove(&change.customer_id);
+        Ok(customer.map(|customer| customer.snapshot.records).unwrap_or_default())
+    }
+}

@@ -1,0 +1,65 @@
+//! Sends one change, unless the right to write ends first.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use super::{Caller, Learned, read_back};
+use crate::engine::context::ProviderContext;
+use crate::model::{Time, Write};
+use crate::provider::{Result, WritePermit};
+use crate::reconcile::lifecycle::SEND_WINDOW;
+use crate::store::changes::due::DueChange;
+
+impl Caller<'_> {
+    /// Once the request has left, it is awaited even when the worker is stopping.
+    pub(super) async fn write(
+        &self,
+        change: &DueChange,
+        claimed_at: Time,
+    ) -> Option<Result<Learned>> {
+        let ProviderContext { engine, account, stop, .. } = &**self.context;
+        let (sent, withheld) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+        let may_send = {
+            let (context, sent, withheld) = (self.context.clone(), sent.clone(), withheld.clone());
+            move || {
+                let may = context.lease.holds()
+                    && !context.stop.is_cancelled()
+                    && context.engine.store.now() < claimed_at + SEND_WINDOW;
+                if may { &sent } else { &withheld }.store(true, SeqCst);
+                may
+            }
+        };
+        let permit = WritePermit {
+            urgency: self.reader.urgency,
+            idempotency_key: format!(
+                "{}-{}-{}",
+                engine.installation,
+                change.life.id,
+                claimed_at.timestamp_micros()
+            ),
+            marker: engine.marker(change.customer_id),
+            may_send: Arc::new(may_send),
+        };
+        let mut writing = account.client.write(&change.write, &permit);
+        let reply = match stop.run_until_cancelled(&mut writing).await {
+            Some(reply) => reply,
+            None if sent.load(SeqCst) => writing.await,
+            None => return None,
+        };
+        if withheld.load(SeqCst) && !sent.load(SeqCst) {
+            return None;
+        }
+        let reply = match reply {
+            Ok(reply) => read_back::correct(self.context, change, reply, permit.urgency).await,
+            failed => failed,
+        };
+        Some(reply.map(|reply| {
+            let made_for =
+                matches!(change.write.0, Write::Create { .. }).then_some(change.customer_id);
+            let mut learned = Learned::default();
+            // Stamped on receipt, so that no listing already under way can undo it.
+            learned.intake.add_reply(reply, engine.store.now(), made_for);
+            learned
+        }))
+    }
+}

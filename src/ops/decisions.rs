@@ -1,0 +1,154 @@
+//! What waits for a person, and their decisions. The commands and the console both use this.
+
+use serde::Serialize;
+
+use crate::engine::{Engine, Result};
+use crate::model::{Action, ChangeId, ChangeState, CustomerId, ItemId, RecordId, Time, word_enum};
+use crate::reconcile::lifecycle::Event;
+use crate::store::changes::inbox::{self, ListedChange};
+use crate::store::changes::progress;
+use crate::store::history::Entry;
+use crate::store::{conflicts, records};
+
+/// An open change as it is shown. Its JSON is part of `changes --json` and `plan --json`.
+#[derive(Debug, Clone, Serialize)]
+pub struct ChangeView {
+    /// Absent from a plan, whose changes are not stored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<ChangeId>,
+    pub provider: String,
+    pub action: Action,
+    pub email: Option<String>,
+    pub name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub customer: Option<CustomerId>,
+    pub record: Option<RecordId>,
+    pub item: Option<ItemId>,
+    /// What is written, such as `product 1`.
+    pub what: String,
+    pub reason: String,
+    pub state: ChangeState,
+    /// Why it is held, parked or late.
+    pub note: Option<String>,
+    /// What a person can do about it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_step: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub created_at: Option<Time>,
+}
+
+impl ChangeView {
+    pub fn new(change: &ListedChange, engine: &Engine) -> Self {
+        let (id, provider) = (change.id, engine.rules.name(change.provider_id));
+        let next_step = match change.state {
+            ChangeState::Held => Some(format!("`custsync approve {id}` releases it")),
+            ChangeState::Parked => Some(format!(
+                "correct the customer's details, or `custsync retry {id}` sends it again"
+            )),
+            ChangeState::Manual => Some(format!(
+                "make it in the dashboard of {provider} and it clears itself, or `custsync dismiss {id}`"
+            )),
+            ChangeState::Pending | ChangeState::Done => None,
+        };
+        Self {
+            id: Some(id),
+            provider: provider.to_owned(),
+            action: change.write.action(),
+            email: change.email.clone(),
+            name: change.name.clone(),
+            customer: Some(change.customer_id),
+            record: change.write.record().cloned(),
+            item: change.write.item().cloned(),
+            what: change.write.summary(),
+            reason: change.reason.clone(),
+            state: change.state,
+            note: change.note.clone(),
+            next_step,
+            created_at: Some(change.created_at),
+        }
+    }
+
+    pub fn done(entry: &Entry, engine: &Engine) -> Self {
+        Self {
+            id: Some(entry.id),
+            provider: engine.rules.name(entry.provider_id).to_owned(),
+            action: entry.write.action(),
+            email: entry.email.clone(),
+            name: None,
+            customer: Some(entry.customer_id),
+            record: entry.write.record().cloned(),
+            item: entry.write.item().cloned(),
+            what: entry.write.summary(),
+            reason: entry.reason.clone(),
+            state: ChangeState::Done,
+            note: Some(format!("done at {}", entry.at.format("%Y-%m-%d %H:%M:%S UTC"))),
+            next_step: None,
+            created_at: None,
+        }
+    }
+
+    /// The best name we have for the customer.
+    pub fn who(&self) -> String {
+        let by_record = self.record.as_ref().map(|id| format!("{}:{id}", self.provider));
+        let known_as = self.email.clone().or(self.name.clone()).or(by_record);
+        known_as.unwrap_or_else(|| "(no email)".to_owned())
+    }
+}
+
+word_enum!(Decision { Approve, Retry, Dismiss });
+
+impl Decision {
+    /// What it can be applied to.
+    pub fn applies_to(self) -> &'static str {
+        match self {
+            Self::Approve => "held changes",
+            Self::Retry => "parked changes",
+            Self::Dismiss => "manual changes and conflicts",
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Decided {
+    pub applied: usize,
+    /// Ids that it does not apply to, with the state of each that is an open change.
+    pub refused: Vec<(ChangeId, Option<ChangeState>)>,
+}
+
+/// Applies a decision to `ids`, or with `None` to all that wait for it at this instant.
+pub async fn decide(
+    engine: &Engine,
+    decision: Decision,
+    ids: Option<&[ChangeId]>,
+) -> Result<Decided> {
+    let mut tx = engine.store.write().await?;
+    let now = engine.store.now();
+    let applied = match decision {
+        Decision::Approve => {
+            let (changes, customers): (Vec<_>, Vec<_>) =
+                inbox::in_state(&mut tx, ChangeState::Held, ids).await?.into_iter().unzip();
+            progress::update(&mut tx, &changes, |change| change.apply(Event::Approved, now))
+                .await?;
+            records::accept_vanished(&mut tx, &customers).await?;
+            changes
+        }
+        Decision::Retry => {
+            let parked = inbox::in_state(&mut tx, ChangeState::Parked, ids).await?;
+            let changes: Vec<_> = parked.into_iter().map(|(change, _)| change).collect();
+            progress::update(&mut tx, &changes, |change| change.apply(Event::Retried, now)).await?;
+            changes
+        }
+        Decision::Dismiss => {
+            [inbox::dismiss(&mut tx, ids).await?, conflicts::dismiss(&mut tx, ids).await?].concat()
+        }
+    };
+    let applied: std::collections::BTreeSet<_> = applied.into_iter().collect();
+    let left: Vec<_> =
+        ids.into_iter().flatten().copied().filter(|id| !applied.contains(id)).collect();
+    let states = inbox::states(&mut tx, &left).await?;
+    let state_of = |id| states.iter().find(|(each, _)| *each == id).map(|(_, state)| *state);
+    let refused = left.into_iter().map(|id| (id, state_of(id))).collect();
+    tx.notify();
+    tx.commit().await?;
+    Ok(Decided { applied: applied.len(), refused })
+}

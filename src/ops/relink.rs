@@ -1,0 +1,126 @@
+//! A person's decision on who is who: `link` and `unlink`.
+
+use serde::Serialize;
+
+use super::dossier::{self, Dossier};
+use super::planned::{Planned, begin_when_idle};
+use super::who::{self, Who};
+use super::{Error, Result};
+use crate::engine::{Engine, WriteTransaction};
+use crate::model::{CustomerId, word_enum};
+use crate::reconcile::{EmailCollision, Record};
+use crate::store::customers::{self, CustomerRow};
+use crate::store::ops::links;
+use crate::store::records;
+
+word_enum!(Outcome {
+    Merged,
+    AlreadyOne,
+    /// The record has a customer of its own now.
+    Split,
+    /// It stays with its customer, who is not the other one with its email.
+    TwoPeople,
+    AlreadyAlone,
+});
+
+#[derive(Debug, Serialize)]
+pub struct Relinked {
+    pub outcome: Outcome,
+    pub dry_run: bool,
+    /// As they stand afterwards, with the changes that follow.
+    pub customers: Vec<Dossier>,
+}
+
+pub async fn link(engine: &Engine, both: [&str; 2], dry_run: bool) -> Result<Relinked> {
+    let (a, b) = (who::resolve(engine, both[0]).await?, who::resolve(engine, both[1]).await?);
+    let (mut writer, planner) = begin_when_idle(engine, &[a, b], 1).await?;
+    let mut kept = planner.one(&mut writer.tx, a.min(b)).await?;
+    if a != b {
+        let mut lost = planner.one(&mut writer.tx, a.max(b)).await?;
+        // A write in flight names its customer, who must still be there when the reply comes.
+        if planner.is_in_flight(&lost) {
+            std::mem::swap(&mut kept, &mut lost);
+        }
+        let id = kept.snapshot.customer;
+        links::merge(&mut writer.tx, id, lost.snapshot.customer).await?;
+        let inherited = lost.colliding.iter().filter(|collision| **collision != id);
+        let inherited: Vec<_> = inherited.map(|collision| (id, *collision)).collect();
+        customers::add_collisions(&mut writer.tx, &inherited).await?;
+        kept = planner.one(&mut writer.tx, id).await?;
+    }
+    // A pin would also resolve a clash with some third customer, of whom nothing was said.
+    let uncontested =
+        kept.snapshot.records.iter().filter(|each| collisions(&kept, each).next().is_none());
+    let pinned: Vec<_> = uncontested.map(|record| (record.provider, &record.id)).collect();
+    links::pin(&mut writer.tx, &pinned).await?;
+    let outcome = if a == b { Outcome::AlreadyOne } else { Outcome::Merged };
+    finish(writer, outcome, &[kept.snapshot.customer], dry_run).await
+}
+
+/// Without `split`, a record whose email clashes with another customer's only has that resolved.
+pub async fn unlink(engine: &Engine, typed: &str, split: bool, dry_run: bool) -> Result<Relinked> {
+    let from = who::resolve(engine, typed).await?;
+    let (mut writer, planner) = begin_when_idle(engine, &[from], 0).await?;
+    let customer = planner.one(&mut writer.tx, from).await?;
+    let all = customer.records(&engine.rules);
+    let named = match Who::parse(engine, typed)? {
+        Who::Record(provider, id) => {
+            all.iter().find(|each| each.provider == provider && each.id == id)
+        }
+        Who::Email(_) => None,
+    };
+    let Some(record) = named else {
+        let labels: Vec<_> = all.iter().map(|record| engine.rules.label(record)).collect();
+        let labels = crate::model::text::printable(&labels.join(", ")).into_owned();
+        return Err(Error::Usage(format!("name the record to unlink, one of: {labels}")));
+    };
+    let key = (record.provider, &record.id);
+    links::pin(&mut writer.tx, &[key]).await?;
+
+    let clashes = collisions(&customer, record).any(|collision| !collision.kept_apart);
+    // Repeating the command must not go on to take the record from its customer.
+    let repeated = record.pinned && collisions(&customer, record).next().is_some();
+    if (clashes || repeated) && (!split || all.len() == 1) {
+        return finish(writer, Outcome::TwoPeople, &[from], dry_run).await;
+    } else if all.len() == 1 {
+        return finish(writer, Outcome::AlreadyAlone, &[from], dry_run).await;
+    }
+
+    let to = CustomerId(customers::reserve_ids(&mut writer.tx, 1).await?);
+    let row = CustomerRow::new(to, &record.profile, [&record.profile].into_iter(), None);
+    customers::insert(&mut writer.tx, &[row]).await?;
+    links::move_record(&mut writer.tx, record.provider, &record.id, from, to).await?;
+    if let Some(email) = record.profile.email_key() {
+        let owners = records::owners(&mut writer.tx, &[email.as_str()]).await?.into_iter();
+        let pairs: Vec<_> =
+            owners.map(|(_, other)| (to, other)).filter(|pair| pair.1 != to).collect();
+        customers::add_collisions(&mut writer.tx, &pairs).await?;
+    }
+    finish(writer, Outcome::Split, &[to, from], dry_run).await
+}
+
+/// Other customers' records that have this record's email.
+fn collisions<'a>(
+    customer: &'a Planned,
+    record: &Record,
+) -> impl Iterator<Item = &'a EmailCollision> + use<'a> {
+    let email = record.profile.email_key();
+    customer.collisions.iter().filter(move |collision| Some(&collision.email) == email.as_ref())
+}
+
+async fn finish(
+    mut writer: WriteTransaction<'_>,
+    outcome: Outcome,
+    ids: &[CustomerId],
+    dry_run: bool,
+) -> Result<Relinked> {
+    writer.replan(ids, |_| true).await?;
+    let mut customers = Vec::new();
+    for id in ids {
+        customers.extend(dossier::read_on(writer.engine, &mut writer.tx, *id).await?);
+    }
+    if !dry_run {
+        writer.commit().await?;
+    }
+    Ok(Relinked { outcome, dry_run, customers })
+}

@@ -1,0 +1,40 @@
+//! One `sync`, and the account of what it did.
+
+use std::sync::Arc;
+
+use strum::VariantArray;
+use tokio_util::sync::CancellationToken;
+
+use super::status::{self, Status};
+use crate::engine::{self, Engine, Result};
+use crate::model::{Action, ChangeState, Time};
+use crate::store::counters::{self, Counters};
+use crate::store::refreshes;
+
+pub struct SyncReport {
+    pub started_at: Time,
+    /// What was done while it ran, by this process or a daemon beside it.
+    pub done: Vec<(String, Action, i64)>,
+    pub status: Status,
+    /// Something that a webhook or a holding named could not be read.
+    pub reads_failed: bool,
+}
+
+pub async fn run(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<SyncReport> {
+    let before = counters::read(&mut *engine.store.conn().await?).await?;
+    let started_at = engine.store.now();
+    let status = engine::sync(engine, stop, async { Ok(status::read(engine).await?) }).await?;
+
+    let mut conn = engine.store.conn().await?;
+    let after = counters::read(&mut conn).await?;
+    let mut done = Vec::new();
+    for account in engine.accounts.values() {
+        for &action in Action::VARIANTS {
+            let count = |of: &Counters| of.changes(account.id, action, ChangeState::Done);
+            done.push((account.name.clone(), action, count(&after) - count(&before)));
+        }
+    }
+    done.retain(|(_, _, count)| *count > 0);
+    let reads_failed = refreshes::any_failing(&mut conn, &engine.provider_ids()).await?;
+    Ok(SyncReport { started_at, done, status, reads_failed })
+}

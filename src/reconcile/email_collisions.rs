@@ -1,0 +1,93 @@
+//! Two customers with one email. They are never merged, and neither may harm the other.
+
+use super::{Context, Plan, Snapshot};
+use crate::model::{ConflictKind, EmailKey, ProviderId, Standing, Time};
+
+/// Another customer's record that has one of this customer's emails.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct EmailCollision {
+    pub provider: ProviderId,
+    pub label: String,
+    pub email: EmailKey,
+    /// They had the email before this customer did.
+    pub came_first: bool,
+    /// The products that the other customer has earned.
+    pub earns: Vec<String>,
+    /// A person has said that the two are different people.
+    pub kept_apart: bool,
+}
+
+pub fn collisions_of<'a>(
+    snapshot: &Snapshot,
+    others: impl Iterator<Item = &'a Snapshot>,
+    cx: Context<'_>,
+) -> Vec<EmailCollision> {
+    let mut collisions = Vec::new();
+    for other in others {
+        for record in other.records.iter().filter(|record| cx.is_current(record)) {
+            let Some(email) = record.profile.email_key() else { continue };
+            let (Some(ours), Some(theirs)) =
+                (email_use(snapshot, &email, cx), email_use(other, &email, cx))
+            else {
+                continue;
+            };
+            collisions.push(EmailCollision {
+                provider: record.provider,
+                label: cx.rules.label(record),
+                came_first: (theirs.since, other.customer) < (ours.since, snapshot.customer),
+                earns: earned_products(other, cx),
+                kept_apart: ours.pinned || theirs.pinned,
+                email,
+            });
+        }
+    }
+    collisions
+}
+
+struct EmailUse {
+    since: Time,
+    pinned: bool,
+}
+
+fn email_use(snapshot: &Snapshot, email: &EmailKey, cx: Context<'_>) -> Option<EmailUse> {
+    let records = snapshot.records.iter().filter(|record| {
+        cx.is_current(record) && record.profile.email_key().as_ref() == Some(email)
+    });
+    records
+        .map(|record| EmailUse { since: record.email_since, pinned: record.pinned })
+        .reduce(|a, b| EmailUse { since: a.since.min(b.since), pinned: a.pinned || b.pinned })
+}
+
+fn earned_products(snapshot: &Snapshot, cx: Context<'_>) -> Vec<String> {
+    let earned = cx.rules.products.iter().filter(|(_, product)| {
+        super::products::candidates(snapshot, product)
+            .any(|(record, holding)| cx.standing(record, holding) == Standing::Active)
+    });
+    earned.map(|(name, _)| name.clone()).collect()
+}
+
+/// Reports the clash once, on the side that came second.
+pub(super) fn report(
+    snapshot: &Snapshot,
+    collisions: &[EmailCollision],
+    cx: Context<'_>,
+    plan: &mut Plan,
+) {
+    let Some(collision) =
+        collisions.iter().find(|collision| collision.came_first && !collision.kept_apart)
+    else {
+        return;
+    };
+    let ours = snapshot.records.iter().find(|record| {
+        cx.is_current(record) && record.profile.email_key().as_ref() == Some(&collision.email)
+    });
+    if let Some(ours) = ours {
+        let detail = format!(
+            "{} has the email {}, which belongs to another customer ({})",
+            cx.rules.label(ours),
+            collision.email.as_str(),
+            collision.label
+        );
+        plan.conflict(ConflictKind::EmailTaken, detail);
+    }
+}

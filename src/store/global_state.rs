@@ -1,0 +1,45 @@
+//! What every writing transaction needs to know, in one query.
+
+use sqlx::types::Json;
+
+use super::{Conn, Result};
+use crate::model::{ItemId, ItemSet, ProviderId, Time};
+use crate::reconcile::GlobalState;
+
+pub struct Overview {
+    pub global: GlobalState,
+    /// The fingerprint of the current config.
+    pub config: Option<i64>,
+    pub epochs: Vec<(ProviderId, i64)>,
+    pub anyone_erased: bool,
+}
+
+#[derive(sqlx::FromRow)]
+struct Row {
+    providers: Json<Vec<(ProviderId, i64, Option<ItemSet>)>>,
+    unknown_items: Json<Vec<(ProviderId, ItemId)>>,
+    config: Option<i64>,
+    after_edit: bool,
+    anyone_erased: bool,
+}
+
+pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
+    let row: Row = sqlx::query_as(
+        "SELECT (SELECT coalesce(json_agg(json_build_array(id, lease_epoch, listed_for)), '[]') FROM providers) AS providers,
+                (SELECT coalesce(json_agg(json_build_array(provider_id, item)), '[]') FROM unknown_items) AS unknown_items,
+                (SELECT fingerprint FROM configs ORDER BY generation DESC LIMIT 1) AS config,
+                EXISTS (SELECT FROM dirty WHERE after_edit) AS after_edit,
+                EXISTS (SELECT FROM erased) AS anyone_erased",
+    )
+    .fetch_one(conn)
+    .await?;
+    let epochs = row.providers.iter().map(|(id, epoch, _)| (*id, *epoch)).collect();
+    let listed = row.providers.0.into_iter().filter_map(|(id, _, items)| Some((id, items?)));
+    let global = GlobalState {
+        now,
+        listed: listed.collect(),
+        unknown_items: row.unknown_items.0.into_iter().collect(),
+        after_edit: row.after_edit,
+    };
+    Ok(Overview { global, config: row.config, epochs, anyone_erased: row.anyone_erased })
+}
