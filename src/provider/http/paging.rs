@@ -44,6 +44,7 @@ impl Paging {
 pub struct Position {
     pub pages: usize,
     pub rows: usize,
+    /// The last row's id, or the cursor of [`More::After`].
     pub last_id: Option<String>,
 }
 
@@ -54,10 +55,15 @@ pub struct Envelope<'r> {
     pub more: More,
 }
 
+#[allow(dead_code)]
 pub enum More {
     Yes,
     At(String),
+    /// There is more, after this cursor.
+    After(String),
     No,
+    /// There is more until the total is reached. A list that stops short of it is an error.
+    UntilTotal,
     /// To be judged from the total, or else by asking for another page.
     Untold,
 }
@@ -180,13 +186,22 @@ impl<T> Pager<'_, T> {
         self.shrank |= total.is_some() && total < self.total;
         self.total = total;
         self.longest_page = self.longest_page.max(count);
+        let rows_read = self.position.rows as u64;
         self.finished = match (more, total) {
             (More::At(link), _) if !is_at(&self.client.base, &link) => {
                 return Err("the next page is at another host, and is not followed".into());
             }
             (More::Yes | More::At(_), _) => false,
+            (More::After(cursor), _) => {
+                self.position.last_id = Some(cursor);
+                false
+            }
             (More::No, _) => true,
-            (More::Untold, Some(total)) => count == 0 || self.position.rows as u64 >= total,
+            (More::UntilTotal, None) => return Err("the list gives no total".into()),
+            (More::UntilTotal, Some(total)) if count == 0 && rows_read < total => {
+                return Err(format!("the list stops after {rows_read} of its {total} rows"));
+            }
+            (More::UntilTotal | More::Untold, Some(total)) => count == 0 || rows_read >= total,
             // A list that is not paged at all gives every page the same, odd number of rows.
             (More::Untold, None) => {
                 count == 0 || count < self.longest_page || is_repeat && count != self.paging.size
