@@ -5,6 +5,16 @@ use custsync::provider::RefreshKind;
 use custsync::sandbox::{Sandbox, Vendor, Webhook, bepaid, devmate, invoiced, stripe, vhx};
 use serde_json::{Value, json};
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Paging {
+    /// The list is one array.
+    None,
+    /// By a number, an offset or a cursor.
+    Counted,
+    /// Each page has a link to the next.
+    Linked,
+}
+
 pub trait VendorFixture: Vendor + Sized {
     const CUSTOMERS: &str;
     /// Where a reply keeps its rows, as a JSON pointer.
@@ -13,6 +23,12 @@ pub trait VendorFixture: Vendor + Sized {
     const NAME: &str;
     /// What `hold` gives.
     const ITEM: &str;
+    /// An item that can be granted to someone who has `ITEM`.
+    const SECOND_ITEM: &str = Self::ITEM;
+    const PAGING: Paging = Paging::Counted;
+    const HAS_CATALOGUE: bool = true;
+    /// Whether a webhook's proof covers its body.
+    const SIGNS_BODY: bool = false;
 
     /// The kind's own config keys.
     fn keys(sandbox: &Sandbox<Self>) -> Value {
@@ -44,6 +60,8 @@ impl VendorFixture for vhx::Account {
     const ROWS: &str = "/_embedded/customers";
     const NAME: &str = "name";
     const ITEM: &str = "1";
+    const SECOND_ITEM: &str = "2";
+    const PAGING: Paging = Paging::Linked;
 
     fn keys(sandbox: &Sandbox<Self>) -> Value {
         json!({ "api_key": sandbox.key(), "webhook_secret": sandbox.webhook_secret(), "create_rate": 100_000 })
@@ -91,6 +109,8 @@ impl VendorFixture for invoiced::Account {
     const ROWS: &str = "";
     const NAME: &str = "name";
     const ITEM: &str = "gold";
+    const PAGING: Paging = Paging::Linked;
+    const SIGNS_BODY: bool = true;
 
     fn seed(sandbox: &Sandbox<Self>, count: usize) {
         sandbox.seed(0..count, Some(Self::ITEM));
@@ -133,6 +153,7 @@ impl VendorFixture for devmate::Account {
     const ROWS: &str = "/data";
     const NAME: &str = "first_name";
     const ITEM: &str = "36";
+    const HAS_CATALOGUE: bool = false;
 
     fn keys(sandbox: &Sandbox<Self>) -> Value {
         json!({ "api_key": sandbox.key() })
@@ -172,6 +193,7 @@ impl VendorFixture for bepaid::Account {
     const ROWS: &str = "";
     const NAME: &str = "first_name";
     const ITEM: &str = "pln_01";
+    const PAGING: Paging = Paging::None;
 
     fn keys(sandbox: &Sandbox<Self>) -> Value {
         json!({ "shop_id": bepaid::SHOP_ID, "secret_key": sandbox.key(), "webhook": true, "fallback_ip": "192.0.2.1" })
@@ -217,6 +239,7 @@ impl VendorFixture for stripe::Account {
     const ROWS: &str = "/data";
     const NAME: &str = "name";
     const ITEM: &str = "price_gold";
+    const SIGNS_BODY: bool = true;
 
     fn seed(sandbox: &Sandbox<Self>, count: usize) {
         sandbox.seed(0..count, Some(Self::ITEM));

@@ -9,7 +9,7 @@ use axum::http::HeaderMap;
 use chrono::Utc;
 use custsync::config::{Config, Environment};
 use custsync::model::{
-    Address, Capabilities, Creation, HoldingData, HoldingId, ItemId, ItemSet, Meaning,
+    Address, Capabilities, Creation, Delivery, HoldingData, HoldingId, ItemId, ItemSet, Meaning,
     PostalAddress, Profile, RecordId, Target, Time, Write,
 };
 use custsync::provider::{
@@ -137,6 +137,23 @@ impl<V: VendorFixture> Harness<V> {
         self.write(self.creation(person(email))).await
     }
 
+    pub fn can_create(&self) -> bool {
+        self.capabilities.creation != Creation::Unsupported
+    }
+
+    /// A create, or else a grant to `record`, or else an update of it. `None` if it only reads.
+    pub fn some_write(&self, record: &RecordId) -> Option<Write> {
+        let record = record.clone();
+        if self.can_create() {
+            Some(self.creation(person("new@example.test")))
+        } else if can_grant(&self.capabilities) {
+            Some(Write::Grant { record, target: target(V::ITEM) })
+        } else {
+            let value = self.capabilities.writable.iter().find_map(|&field| person(ANN).get(field));
+            Some(Write::Update { record, value: value? })
+        }
+    }
+
     pub fn is_active(&self, holding: &HoldingData) -> bool {
         self.capabilities.meaning(holding.state.as_str()) == Some(Meaning::Active)
             && holding.until.is_none_or(|end| end > Utc::now())
@@ -200,6 +217,10 @@ impl Sink for Pages {
     }
 
     fn expect(&self, _: u64) {}
+}
+
+pub fn can_grant(capabilities: &Capabilities) -> bool {
+    matches!(capabilities.delivery, Delivery::GrantOnly | Delivery::GrantAndRevoke)
 }
 
 pub fn permit() -> WritePermit {

@@ -130,10 +130,7 @@ async fn make<V: VendorFixture>(
         }
         Call::Grant => {
             harness
-                .write(Write::Grant {
-                    record,
-                    target: super::harness::target(if V::KIND == "vhx" { "2" } else { V::ITEM }),
-                })
+                .write(Write::Grant { record, target: super::harness::target(V::SECOND_ITEM) })
                 .await
         }
         Call::Revoke => {

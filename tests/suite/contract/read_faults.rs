@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use custsync::model::RecordId;
 use custsync::provider::{AdapterDeps, Error, Observer};
 use custsync::sandbox::{Fault, Listing, Rule, SECRET_MARK, Sandbox};
 use serde_json::{Value, json};
 
-use super::fixture::VendorFixture;
+use super::fixture::{Paging, VendorFixture};
 use super::harness::{Harness, PATIENT, by_email};
 
 contract!(
@@ -34,9 +35,8 @@ impl<V: VendorFixture> Harness<V> {
         self.sandbox.inject(rule);
     }
 
-    /// bePaid's list is one array.
     fn is_paged(&self) -> bool {
-        V::KIND != "bepaid"
+        V::PAGING != Paging::None
     }
 }
 
@@ -132,12 +132,13 @@ async fn the_key_goes_to_no_other_origin<V: VendorFixture>(harness: Harness<V>) 
     V::seed(&harness.sandbox, 5);
     harness.only_fault(Rule::any(Fault::Redirect(other.url().into())));
     assert!(fails!(harness.list().await, Unavailable).contains("redirects are not followed"));
-    fails!(harness.create("ann@example.test").await, Unavailable);
+    if let Some(write) = harness.some_write(&RecordId::new("1")) {
+        fails!(harness.write(write).await, Unavailable);
+    }
 
     harness
         .only_fault(Rule::listing(V::CUSTOMERS, Fault::List(Listing::NextAt(other.url().into()))));
-    let has_links = matches!(V::KIND, "vhx" | "invoiced");
-    assert_eq!(harness.list().await.is_err(), has_links);
+    assert_eq!(harness.list().await.is_err(), V::PAGING == Paging::Linked);
     assert_eq!(other.request_count(), 0);
 }
 
@@ -232,7 +233,9 @@ async fn a_read_waits_out_retry_after<V: VendorFixture>(harness: Harness<V>) {
     harness.only_fault(Rule::any(Fault::retry_after(&"9".repeat(30))).once());
     assert!(fails!(harness.profile(&ann).await, Unavailable).contains("429"));
     fails!(harness.list().await, Unavailable);
-    fails!(harness.create("bo@example.test").await, Throttled);
+    if let Some(write) = harness.some_write(&ann) {
+        fails!(harness.write(write).await, Throttled);
+    }
     assert_eq!(harness.sandbox.request_count(), 1);
     harness.with(|_| {}).provider.probe().await.unwrap();
 }

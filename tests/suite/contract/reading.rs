@@ -114,7 +114,7 @@ async fn a_search_by_email_finds_whole_addresses_only<V: VendorFixture>(harness:
 
 async fn the_catalogue_has_the_item_with_its_price<V: VendorFixture>(harness: Harness<V>) {
     let catalogue = harness.provider.inspect().catalogue(CatalogueDetail::Prices).await.unwrap();
-    assert_eq!(catalogue.is_none(), V::KIND == "devmate");
+    assert_eq!(catalogue.is_some(), V::HAS_CATALOGUE);
     if let Some(catalogue) = catalogue {
         let item = catalogue.iter().find(|item| item.id == ItemId::new(V::ITEM)).unwrap();
         let monthly =

@@ -39,9 +39,8 @@ async fn only_an_authentic_webhook_gives_its_refresh<V: VendorFixture>(harness: 
     }
     let bare = Webhook { query: Vec::new(), headers: Default::default(), ..webhook.clone() };
     assert_eq!(harness.deliver(&bare), Err(Rejection::Unauthentic));
-    let signs_the_body = matches!(V::KIND, "invoiced" | "stripe");
     let altered = Webhook { body: format!("{} ", webhook.body), ..webhook };
-    assert_eq!(harness.deliver(&altered).is_err(), signs_the_body);
+    assert_eq!(harness.deliver(&altered).is_err(), V::SIGNS_BODY);
     assert_eq!(harness.sandbox.request_count(), 0);
 }
 
