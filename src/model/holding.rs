@@ -3,7 +3,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::record::check_id;
-use super::{HoldingId, ItemId, RecordId, Time};
+use super::{HoldingId, ItemId, Payment, RecordId, Time};
 
 /// Something a record has at its provider: a subscription, a licence or a product.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -17,6 +17,8 @@ pub struct HoldingData {
     pub until: Option<Time>,
     /// When the vendor next bills it, where that decides the order of polling.
     pub renews_at: Option<Time>,
+    #[serde(skip_serializing_if = "Payment::is_empty")]
+    pub payment: Payment,
 }
 
 impl HoldingData {

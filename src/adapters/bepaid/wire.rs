@@ -134,6 +134,7 @@ impl<'a> Row<'a> for SubscriptionRow<'a> {
             // A cancelled subscription is paid through `active_to`, and without one never was.
             until: (state == "canceled").then(|| active_to.unwrap_or(Time::UNIX_EPOCH)),
             renews_at: active_to.or(renew_at),
+            payment: Default::default(),
         });
         let holding = holding.map(wire::checked_holding).transpose()?;
         Ok(Subscription { holding, flaw, plan, state, active_to, renew_at })

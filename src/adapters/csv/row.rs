@@ -183,6 +183,7 @@ impl<'a> RowReader<'a> {
             state: HoldingState::new(LISTED),
             until: None,
             renews_at: None,
+            payment: Default::default(),
         };
         let record = RecordData { id, profile, created_at: None, marker: None };
         record.check_limits().and_then(|()| holding.check_limits())?;

@@ -124,6 +124,7 @@ impl Licence<'_> {
                 .time("licence expiry")?
                 .filter(|&end| end != Time::UNIX_EPOCH),
             renews_at: None,
+            payment: Default::default(),
         })
     }
 

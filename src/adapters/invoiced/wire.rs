@@ -159,6 +159,7 @@ impl<'a> Row<'a> for Subscription<'a> {
             // Renewals can run late, so a period that has ended is no lapse.
             until: None,
             renews_at: None,
+            payment: Default::default(),
         })
         .map(|holding| (holding, self.updated_at.count()))
     }

@@ -169,6 +169,7 @@ impl<'a> Row<'a> for Subscription<'a> {
             state: HoldingState::new(self.status.id("status")?),
             until: None,
             renews_at: None,
+            payment: Default::default(),
         })
     }
 }

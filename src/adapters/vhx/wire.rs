@@ -146,6 +146,7 @@ pub fn holding(record: &RecordId, product: &ItemId, state: HoldingState) -> Hold
         state,
         until: None,
         renews_at: None,
+        payment: Default::default(),
     }
 }
 
