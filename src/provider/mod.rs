@@ -22,7 +22,9 @@ pub use self::backoff::Backoff;
 pub use call::{AdapterDeps, Lane, Observer, SharedBudget, Urgency, WritePermit};
 
 pub use crate::model::CallError as Error;
-pub use reading::{Listed, Reading, Scope, Search, Sink, Subject, Unreadable};
+pub use reading::{
+    Bookmark, Listed, Part, Reading, Scope, Search, Sink, Subject, Total, Totals, Unreadable,
+};
 pub use settings::{HttpSettings, Kind, Settings};
 pub use webhook::{RefreshKind, RefreshRequest, Rejection, Webhook};
 
@@ -34,8 +36,13 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub trait Provider: Send + Sync {
     /// Sends every record, then every holding, to `sink` a page at a time.
     ///
-    /// `Ok` says that the listing finished. Rows may repeat.
+    /// `Ok` says that the listing finished. Rows may repeat. A resumed listing leaves out the
+    /// pages that were stored before, so no list may depend on the rows of another.
     async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed>;
+
+    fn totals(&self) -> Option<&dyn Totals> {
+        None
+    }
 
     /// Reads one thing by id. `None` is the vendor's answer that it does not exist.
     ///

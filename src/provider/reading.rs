@@ -1,8 +1,10 @@
 //! What is asked of an adapter, and what it reports.
 
 use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
 
-use super::Result;
+use super::http::Position;
+use super::{Error, Result};
 use crate::model::{HoldingData, HoldingId, ItemId, ItemSet, RecordData, RecordId, Time};
 
 /// What one or more replies said. All of it has passed `check_limits`.
@@ -33,7 +35,8 @@ pub struct Scope {
 pub struct Listed {
     /// Whether everything was listed, so that what is missing may be gone.
     pub full: bool,
-    /// Where the next poll can start. The adapter adds its own overlap.
+    /// Where the next poll can start. The adapter adds its own overlap. A poll that cannot tell
+    /// what changed gives none, and a full listing follows.
     pub cursor: Option<String>,
     /// Items of the scope that the vendor does not know, with its reason.
     pub unknown_items: Vec<(ItemId, String)>,
@@ -49,6 +52,83 @@ pub trait Sink: Send + Sync {
 
     /// The vendor's count of rows in the list now starting, for the progress bar.
     fn expect(&self, rows: u64);
+
+    /// When the listing began by this machine's clock, which for a resumed one is long ago.
+    fn began(&self) -> Time {
+        chrono::Utc::now()
+    }
+
+    /// Whether a live record of this provider is stored, which makes an empty list suspect.
+    fn knows_records(&self) -> bool {
+        true
+    }
+
+    /// How far earlier attempts at this listing have read the named list.
+    fn bookmark(&self, _list: &str) -> Bookmark {
+        Bookmark::default()
+    }
+
+    /// Stores the bookmark once the pages sent before it are stored.
+    async fn save(&self, _list: &str, _bookmark: &Bookmark) -> Result<()> {
+        Ok(())
+    }
+
+    /// Lets the listing go on past a page that failed, though it then does not count as finished.
+    fn pass_over(&self, error: Error) -> Result<()> {
+        Err(error)
+    }
+
+    /// Whether the latest page failed, so that the next is not worth retrying.
+    fn is_failing(&self) -> bool {
+        false
+    }
+}
+
+/// How far one list has been read. Its JSON is a stored format.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Bookmark {
+    pub(super) next: Position,
+    pub(super) ended: bool,
+    /// Earlier pages that failed, and are still to be read.
+    pub(super) gaps: Vec<Position>,
+    pub(super) longest_page: usize,
+    pub(super) total: Option<u64>,
+}
+
+impl Bookmark {
+    pub fn pages(&self) -> usize {
+        self.next.pages
+    }
+}
+
+/// One of the lists that make up a full listing. Its JSON is a stored format.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    /// Every record, with its holdings unless those are listed by item.
+    Records,
+    Holders(ItemId),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Total {
+    Rows(u64),
+    Untold,
+    /// The vendor has no such list.
+    Missing,
+}
+
+/// Cheap polls, for a vendor that cannot list what changed but says how long each list is.
+#[async_trait]
+pub trait Totals: Sync {
+    async fn parts(&self, items: &ItemSet) -> Result<Vec<Part>>;
+
+    /// One list's total and its newest rows, in a request or two.
+    async fn newest(&self, part: &Part) -> Result<(Total, Reading)>;
+
+    /// Lists one part whole. `items` are those that the config maps.
+    async fn list_part(&self, part: &Part, items: &ItemSet, sink: &dyn Sink) -> Result<()>;
 }
 
 #[derive(Debug, Clone)]

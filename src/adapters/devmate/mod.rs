@@ -15,8 +15,8 @@ use crate::provider::extras::Extras;
 use crate::provider::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
 use crate::provider::inspect::Inspect;
 use crate::provider::{
-    AdapterDeps, Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Urgency,
-    WritePermit,
+    AdapterDeps, Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Totals,
+    Urgency, WritePermit,
 };
 
 fn dialect() -> Dialect {
@@ -47,6 +47,10 @@ impl Provider for DevMate {
     async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
         self.list_all(&scope.items, sink).await?;
         Ok(Listed { full: true, ..Listed::default() })
+    }
+
+    fn totals(&self) -> Option<&dyn Totals> {
+        Some(self)
     }
 
     async fn read(&self, subject: &Subject, urgency: Urgency) -> Result<Option<Reading>> {

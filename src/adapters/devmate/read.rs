@@ -1,3 +1,4 @@
+use async_trait::async_trait;
 use futures_util::{StreamExt, stream};
 
 use super::DevMate;
@@ -5,37 +6,68 @@ use super::wire::{self, Customer, PAGING};
 use crate::model::{HoldingId, ItemSet, RecordId};
 use crate::provider::common::READS_IN_FLIGHT;
 use crate::provider::http::{Ask, Pager, Request};
-use crate::provider::wire::Rows;
-use crate::provider::{Error, Reading, Result, Search, Sink, Urgency};
+use crate::provider::{Error, Part, Reading, Result, Search, Sink, Total, Totals, Urgency};
+
+#[async_trait]
+impl Totals for DevMate {
+    async fn parts(&self, _: &ItemSet) -> Result<Vec<Part>> {
+        Ok(vec![Part::Records])
+    }
+
+    /// The list's order is not documented, so this reads both its ends.
+    async fn newest(&self, _: &Part) -> Result<(Total, Reading)> {
+        let (mut pages, mut newest) = (self.everyone(), Reading::default());
+        let Some(first) = pages.next().await? else { return Ok((Total::Rows(0), newest)) };
+        let Some(total) = pages.total() else { return Ok((Total::Untold, newest)) };
+        let (size, mut last) = (first.count(), None);
+        if size < total as usize {
+            pages.skip_to(total as usize - size);
+            last = pages.next().await?;
+        }
+        for rows in [first].into_iter().chain(last) {
+            newest.unreadable.extend(rows.unreadable);
+            rows.good.into_iter().for_each(|customer| add(&mut newest, customer));
+        }
+        Ok((Total::Rows(total), newest))
+    }
+
+    async fn list_part(&self, _: &Part, items: &ItemSet, sink: &dyn Sink) -> Result<()> {
+        self.list_all(items, sink).await
+    }
+}
+
+fn add(reading: &mut Reading, Customer { record, licences }: Customer) {
+    reading.records.push(record);
+    reading.holdings.extend(licences.into_iter().flatten());
+}
 
 impl DevMate {
     pub(super) async fn list_all(&self, items: &ItemSet, sink: &dyn Sink) -> Result<()> {
-        let ask = Urgency::Listing.into();
         // A request for each customer is worth making only if some licence type is mapped.
         let needs_licences = *items != ItemSet::default();
-        let mut pages =
-            self.customers(Request::get(&["v2", "customers"]).param("with", "licenses"), ask);
-        loop {
-            let asked_at = sink.now();
-            let Some(Rows { good, unreadable, .. }) = pages.next().await? else { break };
-            pages.report_total(sink);
-            let mut page = Reading { unreadable, ..Reading::default() };
-            let with_licences = |listed: Customer| async move {
-                match listed.licences.is_none() && needs_licences {
-                    true => self.customer(&listed.record.id, ask).await,
-                    false => Ok(Some(listed)),
-                }
-            };
-            let mut customers = stream::iter(good).map(with_licences).buffered(READS_IN_FLIGHT);
-            while let Some(read) = customers.next().await {
-                if let Some(Customer { record, licences }) = page.tolerate(read)? {
-                    page.records.push(record);
-                    page.holdings.extend(licences.into_iter().flatten());
-                }
+        self.everyone().send_with(sink, |rows| self.with_licences(rows, needs_licences)).await
+    }
+
+    async fn with_licences(&self, rows: Vec<Customer>, needed: bool) -> Result<Reading> {
+        let complete = |listed: Customer| async move {
+            match listed.licences.is_none() && needed {
+                true => self.customer(&listed.record.id, Urgency::Listing.into()).await,
+                false => Ok(Some(listed)),
             }
-            sink.page(asked_at, page).await?;
+        };
+        let mut customers = stream::iter(rows).map(complete).buffered(READS_IN_FLIGHT);
+        let mut page = Reading::default();
+        while let Some(read) = customers.next().await {
+            if let Some(customer) = page.tolerate(read)? {
+                add(&mut page, customer);
+            }
         }
-        Ok(())
+        Ok(page)
+    }
+
+    fn everyone(&self) -> Pager<'_, Customer> {
+        let request = Request::get(&["v2", "customers"]).param("with", "licenses");
+        self.customers(request, Urgency::Listing.into())
     }
 
     pub(super) async fn read_record(&self, id: &RecordId, ask: Ask) -> Result<Option<Reading>> {

@@ -25,7 +25,9 @@ impl Invoiced {
                 }
             }
         }
-        if !filters_work {
+        // A marker is sought after a write of unknown outcome, when no short cut is worth its risk.
+        let is_routine = search.marker.is_none() && search.polled_at.is_some();
+        if !(filters_work || is_routine && self.recent.is_crowded().await) {
             let mut pages = self.customers(everyone.clone(), ask);
             while let Some(rows) = pages.next().await? {
                 found.extend(rows.good.into_iter().filter(|record| search.matches(record)));
@@ -37,9 +39,15 @@ impl Invoiced {
             }
         }
         if let Some(polled_at) = search.polled_at {
-            let since = (self.client.vendor_seconds(polled_at) - OVERLAP).max(0);
-            let mut recent = self.customers(everyone.param("updated_after", since), ask);
-            found.extend(recent.take_matching(usize::MAX, |record| search.matches(record)).await?);
+            let since = self.client.vendor_seconds(polled_at);
+            if is_routine {
+                found.extend(self.find_recent(search, since, ask).await?);
+            } else {
+                let mut recent = self.updated_after(since - OVERLAP, ask);
+                found.extend(
+                    recent.take_matching(usize::MAX, |record| search.matches(record)).await?,
+                );
+            }
         }
         Ok(Reading::of_matches(found))
     }

@@ -4,6 +4,7 @@ mod cursor;
 mod find;
 mod inspect;
 mod read;
+mod recent;
 mod settings;
 mod wire;
 mod write;
@@ -40,13 +41,18 @@ fn dialect() -> Dialect {
 pub struct Invoiced {
     client: Client,
     webhook_secret: Option<SecretString>,
+    recent: recent::Recent,
 }
 
 impl Invoiced {
     pub fn new(settings: &InvoicedSettings, deps: AdapterDeps) -> Result<Self> {
         let auth = Auth::KeyAsUser(&settings.api_key);
         let client = Client::new(&settings.http, dialect(), auth, None, deps)?;
-        Ok(Self { client, webhook_secret: settings.webhook_secret.clone() })
+        Ok(Self {
+            client,
+            webhook_secret: settings.webhook_secret.clone(),
+            recent: Default::default(),
+        })
     }
 }
 

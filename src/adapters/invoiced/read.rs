@@ -1,5 +1,3 @@
-use chrono::Utc;
-
 use super::Invoiced;
 use super::cursor::Newest;
 use super::wire::{self, PAGING};
@@ -17,7 +15,7 @@ pub(super) fn subscription_lists() -> [Request; 3] {
 
 impl Invoiced {
     pub(super) async fn poll(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
-        let (began, ask) = (Utc::now(), Urgency::Listing.into());
+        let (began, ask) = (sink.began(), Urgency::Listing.into());
         let cursor: Option<i64> = scope.cursor.as_deref().and_then(|cursor| cursor.parse().ok());
         let changed = |request: Request| match cursor {
             Some(cursor) => request.param("updated_after", cursor.saturating_sub(OVERLAP).max(0)),
@@ -53,15 +51,19 @@ impl Invoiced {
 
     /// For an edition that has no list of all subscriptions.
     async fn list_each_customers_subscriptions(&self, sink: &dyn Sink, ask: Ask) -> Result<()> {
-        let mut customers = self.customers(Request::get(&["customers"]), ask);
-        while let Some(page) = customers.next().await? {
-            for customer in page.good {
-                self.own_subscriptions(&customer.id, ask)
-                    .send_to(sink, Reading::of_holdings)
-                    .await?;
+        let of_page = |customers: Vec<RecordData>| async move {
+            let mut page = Reading::default();
+            for customer in customers {
+                let mut subscriptions = self.own_subscriptions(&customer.id, ask);
+                while let Some(rows) = subscriptions.next().await? {
+                    page.holdings.extend(rows.good);
+                    page.unreadable.extend(rows.unreadable);
+                }
             }
-        }
-        Ok(())
+            Ok(page)
+        };
+        let mut customers = self.customers(Request::get(&["customers"]), ask).named("holders");
+        customers.send_with(sink, of_page).await
     }
 
     fn own_subscriptions(&self, id: &RecordId, ask: Ask) -> Pager<'_, HoldingData> {

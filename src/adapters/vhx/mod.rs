@@ -17,7 +17,7 @@ use crate::provider::inspect::Inspect;
 use crate::provider::webhook::is_secret;
 use crate::provider::{
     AdapterDeps, Listed, Provider, Reading, RefreshRequest, Rejection, Result, Scope, Search, Sink,
-    Subject, Urgency, Webhook, WritePermit,
+    Subject, Totals, Urgency, Webhook, WritePermit,
 };
 
 fn dialect() -> Dialect {
@@ -50,6 +50,10 @@ impl Vhx {
 impl Provider for Vhx {
     async fn list(&self, scope: &Scope, sink: &dyn Sink) -> Result<Listed> {
         self.list_all(&scope.items, sink).await
+    }
+
+    fn totals(&self) -> Option<&dyn Totals> {
+        Some(self)
     }
 
     async fn read(&self, subject: &Subject, urgency: Urgency) -> Result<Option<Reading>> {

@@ -1,10 +1,13 @@
 use std::collections::BTreeSet;
 
+use async_trait::async_trait;
+
 use super::Vhx;
 use super::wire::{self, CUSTOMERS, Customer};
 use crate::model::{HoldingId, HoldingState, ItemId, ItemSet, RecordId, Target, Tier};
 use crate::provider::http::{Ask, Pager, Request};
-use crate::provider::{Error, Listed, Reading, Result, Search, Sink, Urgency};
+use crate::provider::wire::Rows;
+use crate::provider::{Error, Listed, Part, Reading, Result, Search, Sink, Total, Totals, Urgency};
 
 /// Whether a customer has a product.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,42 +29,71 @@ impl Access {
     }
 }
 
-impl Vhx {
-    pub(super) async fn list_all(&self, items: &ItemSet, sink: &dyn Sink) -> Result<Listed> {
-        let ask = Urgency::Listing.into();
-        // Oldest first, so that a sign-up during the listing moves no row.
-        let everyone = Request::get(&["customers"]).param("status", "all").param("sort", "oldest");
-        self.customers(everyone, ask).send_to(sink, records).await?;
-
+#[async_trait]
+impl Totals for Vhx {
+    async fn parts(&self, items: &ItemSet) -> Result<Vec<Part>> {
         let products = match items {
             ItemSet::Only(products) => products.clone(),
-            ItemSet::Any => self.products(ask).await?.into_iter().map(|item| item.id).collect(),
-        };
-        let mut unknown_items = Vec::new();
-        for product in products {
-            let request = self.holders(&product).param("sort", "oldest");
-            let mut holders = self.customers(request, ask).or_missing();
-            let holding = |holder: &Customer| {
-                wire::holding(&holder.record.id, &product, wire::held(holder.is_free))
-            };
-            let reading = |holders: Vec<Customer>| Reading {
-                holdings: holders.iter().map(holding).collect(),
-                ..records(holders)
-            };
-            let refusal = match holders.send_to(sink, reading).await {
-                Ok(()) => holders.missing().map(|failure| failure.message.clone()),
-                Err(Error::Refused(message)) => Some(message),
-                Err(error) => return Err(error),
-            };
-            match refusal {
-                Some(message) if self.has_product(&product, ask).await? => {
-                    return Err(Error::Unavailable(message));
-                }
-                Some(message) => unknown_items.push((product, message)),
-                None => {}
+            ItemSet::Any => {
+                let catalogue = self.products(Urgency::Listing.into()).await?;
+                catalogue.into_iter().map(|item| item.id).collect()
             }
+        };
+        Ok([Part::Records].into_iter().chain(products.into_iter().map(Part::Holders)).collect())
+    }
+
+    async fn newest(&self, part: &Part) -> Result<(Total, Reading)> {
+        let mut pages = self.pages_of(part, "newest");
+        match pages.next().await.map_err(Error::from) {
+            Ok(Some(Rows { good, unreadable, .. })) => {
+                let total = pages.total().map_or(Total::Untold, Total::Rows);
+                Ok((total, Reading { unreadable, ..reading_of(part, good) }))
+            }
+            Ok(None) | Err(Error::Refused(_)) => Ok((Total::Missing, Reading::default())),
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn list_part(&self, part: &Part, _: &ItemSet, sink: &dyn Sink) -> Result<()> {
+        self.send_part(part, sink).await.map(drop)
+    }
+}
+
+impl Vhx {
+    pub(super) async fn list_all(&self, items: &ItemSet, sink: &dyn Sink) -> Result<Listed> {
+        let mut unknown_items = Vec::new();
+        for part in self.parts(items).await? {
+            unknown_items.extend(self.send_part(&part, sink).await?);
         }
         Ok(Listed { full: true, cursor: None, unknown_items })
+    }
+
+    /// Returns the product and VHX's words, if it does not know the one that the part names.
+    async fn send_part(&self, part: &Part, sink: &dyn Sink) -> Result<Option<(ItemId, String)>> {
+        // Oldest first, so that a sign-up during the listing moves no row.
+        let mut pages = self.pages_of(part, "oldest");
+        let sent = pages.send_to(sink, |rows| reading_of(part, rows)).await;
+        let Part::Holders(product) = part else { return sent.map(|()| None) };
+        let refusal = match sent {
+            Ok(()) => pages.missing().map(|failure| failure.message.clone()),
+            Err(Error::Refused(message)) => Some(message),
+            Err(error) => return Err(error),
+        };
+        match refusal {
+            Some(message) if self.has_product(product, Urgency::Listing.into()).await? => {
+                Err(Error::Unavailable(message))
+            }
+            refusal => Ok(refusal.map(|message| (product.clone(), message))),
+        }
+    }
+
+    fn pages_of(&self, part: &Part, sort: &str) -> Pager<'_, Customer> {
+        let pages =
+            |list: Request| self.customers(list.param("sort", sort), Urgency::Listing.into());
+        match part {
+            Part::Records => pages(Request::get(&["customers"]).param("status", "all")),
+            Part::Holders(product) => pages(self.holders(product)).or_missing(),
+        }
     }
 
     pub(super) async fn read_record(
@@ -171,6 +203,12 @@ impl Vhx {
             .param("product", self.product_href(product))
             .param("status", "enabled")
     }
+}
+
+fn reading_of(part: &Part, rows: Vec<Customer>) -> Reading {
+    let Part::Holders(product) = part else { return records(rows) };
+    let holding = |row: &Customer| wire::holding(&row.record.id, product, wire::held(row.is_free));
+    Reading { holdings: rows.iter().map(holding).collect(), ..records(rows) }
 }
 
 fn records(customers: Vec<Customer>) -> Reading {

@@ -85,6 +85,13 @@ impl Request {
         Self { secret: Some(secret.to_owned()), ..self }
     }
 
+    /// Tells one list from another across restarts, without storing what the query holds.
+    pub(super) fn fingerprint(&self) -> String {
+        let body = self.body.as_deref().unwrap_or_default();
+        let parts = serde_json::json!([self.method.as_str(), self.segments, self.query, body]);
+        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(parts.to_string().as_bytes()))
+    }
+
     /// `None` if a segment is one that URLs resolve away, which would change the route.
     pub(super) fn url(&self, base: &Url) -> Option<Url> {
         let vanishes = |segment: &String| {

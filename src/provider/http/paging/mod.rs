@@ -2,15 +2,18 @@
 //!
 //! Each page's request is made from the first. A `next` link only says that there is more.
 
+mod resume;
+
 use std::collections::HashSet;
 
+use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::failure::Cause;
 use super::{Ask, Client, Failure, Reply, Request};
 use crate::provider::limits::{MAX_PAGES, MAX_REPEATED_PAGES};
 use crate::provider::wire::{Garbled, Rows};
-use crate::provider::{self, Error, Reading, Sink};
+use crate::provider::{self, Error};
 
 /// How one vendor pages its lists.
 pub struct Paging {
@@ -40,7 +43,7 @@ impl Paging {
 }
 
 /// How far a list has been read.
-#[derive(Default)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
     pub pages: usize,
     pub rows: usize,
@@ -97,6 +100,7 @@ pub struct Pager<'c, T> {
     client: &'c Client,
     paging: &'c Paging,
     request: Request,
+    name: &'static str,
     ask: Ask,
     decode: Box<DecodePage<'c, T>>,
     position: Position,
@@ -121,6 +125,7 @@ impl Client {
             client: self,
             paging,
             request,
+            name: "",
             ask,
             decode: Box::new(decode),
             position: Position::default(),
@@ -141,6 +146,11 @@ impl<T> Pager<'_, T> {
         Self { may_be_missing: true, ..self }
     }
 
+    /// Gives the list a bookmark of its own, where one listing reads the same request twice.
+    pub fn named(self, name: &'static str) -> Self {
+        Self { name, ..self }
+    }
+
     pub fn missing(&self) -> Option<&Failure> {
         self.missing.as_ref()
     }
@@ -159,7 +169,7 @@ impl<T> Pager<'_, T> {
             return Ok(None);
         }
         let (paging, decode) = (self.paging, &self.decode);
-        let request = (paging.place)(self.request.clone(), paging.size, &self.position);
+        let request = self.request_at(&self.position);
         let read = |reply: &Reply| {
             let Envelope { rows, total, more } = paging.open(reply)?;
             Ok((decode(rows)?, total, more))
@@ -210,25 +220,13 @@ impl<T> Pager<'_, T> {
         Ok(())
     }
 
-    /// Sends every page to the sink, which stores one while the next is fetched.
-    pub async fn send_to(
-        &mut self,
-        sink: &dyn Sink,
-        reading: impl Fn(Vec<T>) -> Reading,
-    ) -> provider::Result<()> {
-        loop {
-            let asked_at = sink.now();
-            let Some(Rows { good, unreadable, .. }) = self.next().await? else { return Ok(()) };
-            self.report_total(sink);
-            sink.page(asked_at, Reading { unreadable, ..reading(good) }).await?;
-        }
+    /// Makes the next page the one after so many rows, for a list that is paged by offset.
+    pub fn skip_to(&mut self, rows: usize) {
+        (self.position.rows, self.finished) = (rows, false);
     }
 
-    /// Tells the sink the list's size, if its first page has just been read.
-    pub fn report_total(&self, sink: &dyn Sink) {
-        if let (1, Some(total)) = (self.position.pages, self.total) {
-            sink.expect(total);
-        }
+    fn request_at(&self, position: &Position) -> Request {
+        (self.paging.place)(self.request.clone(), self.paging.size, position)
     }
 
     /// The rows that are `wanted`. A row that cannot be read might be one of them, so it is an error.
