@@ -12,6 +12,7 @@ mod csv_damage;
 mod daemon;
 mod private_database;
 mod races;
+mod released;
 mod simulation;
 mod stored_data;
 mod support;
