@@ -14,7 +14,9 @@ pub async fn send_statement(engine: &Engine, who: &str, statement: &Statement) -
         let has_parts = text.split_once('@').is_some_and(|(a, b)| !a.is_empty() && !b.is_empty());
         has_parts && !text.contains(|c: char| c.is_whitespace() || c.is_control())
     };
-    if let Some(bad) = statement.to.iter().chain(&statement.bcc).find(|each| !is_email(each)) {
+    if let Some(bad) =
+        statement.to.iter().map(|to| &to.email).chain(&statement.bcc).find(|each| !is_email(each))
+    {
         return Err(Error::Usage(format!("{bad:?} is not an email address")));
     }
     let offered = Offered::at(engine, "statements", |extras| extras.statements)?;
@@ -29,6 +31,7 @@ pub async fn watchlist(
     engine: &Engine,
     who: &str,
     edit: Option<(WatchlistEdit, &str)>,
+    only: Option<u64>,
 ) -> Result<Vec<Video>> {
     let offered = Offered::at(engine, "watchlists", |extras| extras.watchlists)?;
     let (account, watchlists, record) = offered.record_of(engine, who).await?;
@@ -38,7 +41,7 @@ pub async fn watchlist(
         edited.map_err(|error| failed(account, "the edit", &error))?;
         context = format!("the edit was made, but {context} did not show the list");
     }
-    watchlists.watchlist(&record).await.map_err(|error| Error::vendor(context, &error))
+    watchlists.watchlist(&record, only).await.map_err(|error| Error::vendor(context, &error))
 }
 
 pub async fn reset_activation(engine: &Engine, at: Option<&Account>, key: &str) -> Result<()> {

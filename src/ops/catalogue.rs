@@ -9,7 +9,7 @@ use super::Result;
 use super::planned::Planner;
 use crate::engine::{Account, Engine};
 use crate::model::{ItemId, ItemSet};
-
+use crate::provider::extras::CatalogueQuery;
 use crate::provider::inspect::{CatalogueDetail, Price};
 use crate::reconcile::Context;
 use crate::store::ops::reports::{self, HoldingCount};
@@ -33,6 +33,7 @@ pub struct Item {
     pub id: ItemId,
     pub name: Option<String>,
     pub prices: Vec<Price>,
+    pub note: Option<&'static str>,
     /// `None` where the vendor gave no catalogue, and the item was seen in a holding or the config.
     pub in_catalogue: Option<bool>,
     /// Names of products.
@@ -44,29 +45,46 @@ pub struct Item {
     pub unmapped_holders: i64,
 }
 
-pub async fn read(engine: &Engine) -> Result<Catalogues> {
+/// A query that is not empty leaves out the providers that cannot answer it.
+pub async fn read(engine: &Engine, query: &CatalogueQuery) -> Result<Catalogues> {
     let mut conn = engine.store.scan().await?;
     let planner = Planner::new(engine, &mut conn).await?;
     let counts = reports::holding_counts(&mut conn, planner.cx().now()).await?;
     drop(conn);
-    let each = engine.accounts.values().map(async |account| {
-        (account.name.clone(), catalogue(account, &counts, planner.cx()).await)
+    let query = Some(query).filter(|query| **query != CatalogueQuery::default());
+    let asked = engine
+        .accounts
+        .values()
+        .filter(|account| query.is_none() || account.client.extras().catalogue_search.is_some());
+    let each = asked.map(async |account| {
+        (account.name.clone(), catalogue(account, query, &counts, planner.cx()).await)
     });
     Ok(Catalogues { providers: join_all(each).await.into_iter().collect() })
 }
 
-async fn catalogue(account: &Account, counts: &[HoldingCount], cx: Context<'_>) -> Catalogue {
+async fn catalogue(
+    account: &Account,
+    query: Option<&CatalogueQuery>,
+    counts: &[HoldingCount],
+    cx: Context<'_>,
+) -> Catalogue {
     let inspect = account.client.inspect();
-    let (listed, gap) = match inspect.catalogue(CatalogueDetail::Prices).await {
+    let read = match query.zip(account.client.extras().catalogue_search) {
+        Some((query, search)) => search.search_catalogue(query).await.map(Some),
+        None => inspect.catalogue(CatalogueDetail::Prices).await,
+    };
+    let (listed, gap) = match read {
         Ok(listed) => (listed, None),
         Err(error) => (None, Some(error.to_string())),
     };
     let unlisted = listed.is_some().then_some(false);
+    let order: Vec<_> = listed.iter().flatten().map(|item| item.id.clone()).collect();
     let mut items = BTreeMap::new();
     for each in listed.into_iter().flatten() {
         let item = Item {
             name: each.name,
             prices: each.prices,
+            note: each.note,
             in_catalogue: Some(true),
             ..Item::new(&each.id, None)
         };
@@ -98,8 +116,13 @@ async fn catalogue(account: &Account, counts: &[HoldingCount], cx: Context<'_>) 
             item.unmapped_holders = item.holders.filter(|_| !is_mapped).unwrap_or(0);
         }
     }
-    let mut items: Vec<_> = items.into_values().collect();
-    items.sort_by_key(|item| item.id.as_str().parse::<u64>().ok());
+    let items = if query.is_some() {
+        order.iter().filter_map(|id| items.remove(id)).collect()
+    } else {
+        let mut items: Vec<_> = items.into_values().collect();
+        items.sort_by_key(|item| item.id.as_str().parse::<u64>().ok());
+        items
+    };
     Catalogue { kind: account.kind, gap, items }
 }
 
@@ -109,6 +132,7 @@ impl Item {
             id: id.clone(),
             name: None,
             prices: Vec::new(),
+            note: None,
             in_catalogue,
             earns: Vec::new(),
             delivers: Vec::new(),

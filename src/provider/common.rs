@@ -2,9 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use serde_json::Value;
+
+use super::http::Failure;
 use super::inspect::Section;
 use super::{Error, Reading, Result, Search, Unreadable};
-use crate::model::{EmailKey, Field, HoldingData, HoldingId, ItemId, RecordData, Time};
+use crate::model::{EmailKey, Field, HoldingData, HoldingId, ItemId, RecordData, Time, text};
 
 /// How far before its cursor a poll starts, in seconds. A vendor stamps a change before it is
 /// visible, and "after" may or may not include the second itself.
@@ -27,6 +30,12 @@ impl Reading {
 
     pub(crate) fn of_holding(holding: HoldingData) -> Self {
         Self::of_holdings(vec![holding])
+    }
+
+    pub(crate) fn extend(&mut self, other: Self) {
+        self.records.extend(other.records);
+        self.holdings.extend(other.holdings);
+        self.unreadable.extend(other.unreadable);
     }
 
     /// What several searches found, each record once.
@@ -52,17 +61,19 @@ impl Search {
     /// Each known spelling, and its lower-case form.
     pub(crate) fn spellings(&self) -> BTreeSet<String> {
         let folded = self.emails.iter().filter_map(|email| EmailKey::new(email));
-        let given = self.emails.iter().filter_map(|email| crate::model::text::clean(email));
+        let given = self.emails.iter().filter_map(|email| text::clean(email));
         folded.map(|key| key.as_str().to_owned()).chain(given).collect()
     }
 
     /// Vendors match substrings or ignore filters, so every row that they return is checked.
     pub(crate) fn matches(&self, record: &RecordData) -> bool {
-        let has_email = |key: EmailKey| {
-            self.emails.iter().any(|email| EmailKey::new(email).as_ref() == Some(&key))
-        };
         self.marker.is_some() && record.marker == self.marker
-            || record.profile.email_key().is_some_and(has_email)
+            || record.profile.email.as_ref().is_some_and(|email| self.has_email(email))
+    }
+
+    pub(crate) fn has_email(&self, email: &str) -> bool {
+        let key = EmailKey::new(email);
+        key.is_some() && self.emails.iter().any(|known| EmailKey::new(known) == key)
     }
 }
 
@@ -77,6 +88,19 @@ impl Section {
             Err(error) => (Vec::new(), Some(error.to_string())),
         };
         Self { title: title.to_owned(), columns: columns.to_vec(), rows, gap }
+    }
+
+    /// A table of the `names` that an object has. They are listed, so that no secret is shown by chance.
+    pub(crate) fn of_attributes(
+        title: &str,
+        object: &std::result::Result<Value, Failure>,
+        names: &[&str],
+    ) -> Self {
+        let rows = object.as_ref().map_err(|failure| failure.clone().into()).map(|object| {
+            let row = |name: &&str| Some(vec![name.to_string(), attribute(object, name)?]);
+            names.iter().filter_map(row).collect()
+        });
+        Self::new(title, &["attribute", "value"], rows)
     }
 
     pub(crate) fn of_subscriptions(holdings: Result<Vec<HoldingData>>) -> Self {
@@ -101,6 +125,28 @@ pub async fn with_unlisted<'a, F: Future<Output = Result<Option<HoldingData>>>>(
         }
     }
     Ok(listed)
+}
+
+/// The value at a path such as `card.brand`, as a table's cell. `None` if it is absent or empty.
+pub fn attribute(object: &Value, path: &str) -> Option<String> {
+    let value = path.split('.').try_fold(object, |parent, name| parent.get(name))?;
+    let is_time = path.ends_with("_at") || path.starts_with("date_") || path == "created";
+    let time = value.as_i64().filter(|_| is_time).and_then(|at| Time::from_timestamp(at, 0));
+    text::clean(&time.map_or_else(|| cell(value), |time| time.format("%F %T UTC").to_string()))
+}
+
+fn cell(value: &Value) -> String {
+    let parts: Vec<_> = match value {
+        Value::Null => Vec::new(),
+        Value::String(text) => vec![text.clone()],
+        Value::Array(items) => items.iter().map(cell).collect(),
+        Value::Object(fields) => {
+            let filled = fields.iter().filter(|(_, value)| !value.is_null());
+            filled.map(|(name, value)| format!("{name}: {}", cell(value))).collect()
+        }
+        Value::Bool(_) | Value::Number(_) => vec![value.to_string()],
+    };
+    parts.join(", ")
 }
 
 /// A table's cell for a day.

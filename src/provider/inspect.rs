@@ -57,6 +57,14 @@ pub struct CatalogueItem {
     pub id: ItemId,
     pub name: Option<String>,
     pub prices: Vec<Price>,
+    /// What sets it apart from the usual item, such as `inactive` or `test plan`.
+    pub note: Option<&'static str>,
+}
+
+impl CatalogueItem {
+    pub fn new(id: ItemId, name: Option<String>) -> Self {
+        Self { id, name, prices: Vec::new(), note: None }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]

@@ -10,13 +10,28 @@ use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, S
 use crate::provider::wire::{self, Flaw, Row, Scalar};
 use crate::provider::{Result, Urgency};
 
+const ATTRIBUTES: [&str; 12] = [
+    "id",
+    "first_name",
+    "last_name",
+    "email",
+    "phone",
+    "address",
+    "city",
+    "state",
+    "zip",
+    "country",
+    "ip",
+    "external_id",
+];
+
 #[async_trait]
 impl Inspect for BePaid {
     async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
         Ok(Some(self.plans(Urgency::Fresh.into()).await?))
     }
 
-    async fn live(&self, _: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
+    async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
         let rows = async {
             let mut rows = Vec::new();
             for id in known {
@@ -30,11 +45,14 @@ impl Inspect for BePaid {
             }
             Ok(rows)
         };
-        vec![Section::new(
-            "Subscriptions",
-            &["id", "plan", "state", "paid through", "renews"],
-            rows.await,
-        )]
+        let request = Request::get(&["customers", record.as_str()]);
+        let customer =
+            self.client.get(&request, Ask::once(Urgency::Fresh), |reply| wire::object(&reply.body));
+        let (rows, customer) = tokio::join!(rows, customer);
+        vec![
+            Section::new("Subscriptions", &["id", "plan", "state", "paid through", "renews"], rows),
+            Section::of_attributes("Customer", &customer, &ATTRIBUTES),
+        ]
     }
 }
 
@@ -53,6 +71,7 @@ struct Plan<'a> {
     title: Scalar<'a>,
     currency: Scalar<'a>,
     plan: Scalar<'a>,
+    test: Scalar<'a>,
 }
 
 #[derive(Default, Deserialize)]
@@ -84,6 +103,7 @@ impl<'a> Row<'a> for Plan<'a> {
             id: ItemId(id),
             name: self.title.lenient(),
             prices: price.into_iter().collect(),
+            note: (self.test.flag("test") == Ok(true)).then_some("test plan"),
         })
     }
 }

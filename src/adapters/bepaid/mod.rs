@@ -58,6 +58,15 @@ impl BePaid {
         self.client.send_array(&request, ask, wire::customers, sink, Reading::of_records).await
     }
 
+    /// The list is promised only "if there are customers". A wrong key may get a 404 too, so the
+    /// plans must be seen to answer.
+    async fn has_no_customers(&self) -> bool {
+        let ask = Ask::once(Urgency::Listing);
+        let list = self.client.get(&Request::get(&["customers"]), ask, |_| Ok(())).await;
+        list.is_err_and(|failure| failure.is_missing() && failure.status == Some(404))
+            && self.plans(ask).await.is_ok()
+    }
+
     async fn customer(&self, id: &RecordId, ask: Ask) -> Result<Option<RecordData>> {
         let request = Request::get(&["customers", id.as_str()]);
         Ok(self.client.lookup(&request, ask, |reply| wire::customer(reply, Some(id))).await?)
@@ -91,7 +100,11 @@ impl BePaid {
 #[async_trait]
 impl Provider for BePaid {
     async fn list(&self, _: &Scope, sink: &dyn Sink) -> Result<Listed> {
-        self.send_customers(sink, Urgency::Listing.into()).await?;
+        match self.send_customers(sink, Urgency::Listing.into()).await {
+            Err(Error::Unavailable(_) | Error::Refused(_))
+                if !sink.knows_records() && self.has_no_customers().await => {}
+            listed => listed?,
+        }
         Ok(Listed { full: true, ..Listed::default() })
     }
 

@@ -3,8 +3,8 @@
 use serde::Deserialize;
 
 use crate::model::{
-    HoldingData, HoldingId, HoldingState, ItemId, PostalAddress, Profile, RecordData, RecordId,
-    Time,
+    HoldingData, HoldingId, HoldingState, ItemId, Payment, PostalAddress, Profile, RecordData,
+    RecordId, Time,
 };
 use crate::provider::http::Reply;
 use crate::provider::wire::{self, Flaw, Garbled, Row, Rows, Scalar};
@@ -20,6 +20,7 @@ const BETWEEN_PAYMENTS: [&str; 7] = [
     "failed_attempt",
     "rescuing",
 ];
+const RETRYING: [&str; 2] = ["failed_attempt", "rescuing"];
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -102,6 +103,7 @@ struct SubscriptionRow<'a> {
     state: Scalar<'a>,
     active_to: Scalar<'a>,
     renew_at: Scalar<'a>,
+    paid_billing_cycles: Scalar<'a>,
     customer: Scalar<'a>,
     plan: Scalar<'a>,
 }
@@ -122,19 +124,26 @@ impl<'a> Row<'a> for SubscriptionRow<'a> {
             active_to.is_err().then(|| format!("subscription {id}: its active_to is not a time"));
         let active_to = active_to.unwrap_or_default();
         let renew_at = self.renew_at.time("renew_at").unwrap_or_default();
-        let is_unpaid = active_to.is_none() && BETWEEN_PAYMENTS.contains(&state.as_str());
+        // A subscription that has been paid for may still lack `active_to`.
+        let has_paid = self.paid_billing_cycles.count().is_some_and(|cycles| cycles > 0);
+        let may_be_new =
+            !has_paid && active_to.is_none() && BETWEEN_PAYMENTS.contains(&state.as_str());
+        let paid_through = active_to.or(renew_at.filter(|_| has_paid));
         let holding = self.customer.optional_id("customer")?.map(|customer| HoldingData {
             id: HoldingId(id),
             record: RecordId(customer),
             items: vec![plan.clone()],
-            state: match flaw {
-                Some(_) => HoldingState::unknown(),
-                None => HoldingState::new(if is_unpaid { "pending" } else { &state }),
+            // With a renewal date, it may be a trial that is ending, or one that does not count its payments.
+            state: match flaw.is_some() || may_be_new && renew_at.is_some() {
+                true => HoldingState::unknown(),
+                false => HoldingState::new(if may_be_new { "pending" } else { &state }),
             },
-            // A cancelled subscription is paid through `active_to`, and without one never was.
-            until: (state == "canceled").then(|| active_to.unwrap_or(Time::UNIX_EPOCH)),
+            until: (state == "canceled").then(|| paid_through.unwrap_or(Time::UNIX_EPOCH)),
             renews_at: active_to.or(renew_at),
-            payment: Default::default(),
+            payment: Payment {
+                is_overdue: RETRYING.contains(&state.as_str()),
+                ..Payment::default()
+            },
         });
         let holding = holding.map(wire::checked_holding).transpose()?;
         Ok(Subscription { holding, flaw, plan, state, active_to, renew_at })

@@ -24,8 +24,10 @@ const FILTERS: [&str; 11] = [
     "activation_id",
     "invoice",
 ];
-/// The one kind of history entry that is documented.
-const CREATED: &str = "2";
+const ATTRIBUTES: [&str; 9] =
+    ["id", "email", "first_name", "last_name", "company", "phone", "address", "note", "date_added"];
+/// The kinds of history entry, numbered from 1, as the vendor's own clients have them.
+const EVENTS: [&str; 6] = ["activated", "created", "expired", "blocked", "refunded", "reset"];
 
 #[async_trait]
 impl Inspect for DevMate {
@@ -33,21 +35,47 @@ impl Inspect for DevMate {
         let request = Request::get(&["v2", "customers", record.as_str()]);
         let decode = |reply: &Reply| {
             wire::customer(reply, Some(record))?;
-            Tables::of(&object(wire::data(reply)?)?, record, reveal_keys).map_err(Garbled::Record)
+            let customer = wire::data(reply)?;
+            Ok((
+                Tables::of(&object(customer)?, record).map_err(Garbled::Record)?,
+                object(customer)?,
+            ))
         };
-        let (licences, history) =
-            match self.client.get(&request, Ask::once(Urgency::Fresh), decode).await {
-                Ok(tables) => (Ok(tables.licences), Ok(tables.history)),
-                Err(failure) => (Err(failure.clone().into()), Err(failure.into())),
-            };
-        vec![
-            Section::new(
+        let read = self.client.get(&request, Ask::once(Urgency::Fresh), decode).await;
+        let (tables, customer) = match read {
+            Ok((tables, customer)) => (tables, Ok(customer)),
+            Err(failure) => (Tables::default(), Err(failure)),
+        };
+        let section = |title, columns: &[&'static str], rows| {
+            let gap = customer.as_ref().map_err(|failure| failure.clone().into());
+            Section::new(title, columns, gap.map(|_| rows))
+        };
+        let mut sections = vec![
+            section(
                 "Licences",
                 &["id", "type", "name", "state", "activations", "expires", "key"],
-                licences,
+                tables.licences,
             ),
-            Section::new("Licence history", &["licence", "date", "event", "by", "note"], history),
-        ]
+            section("Licence history", &["licence", "date", "event", "by", "note"], tables.history),
+            section(
+                "Licence orders",
+                &["licence", "issued", "invoice", "campaign", "subscription"],
+                tables.orders,
+            ),
+            section(
+                "Licensed products",
+                &["licence", "id", "name", "bundle", "offline"],
+                tables.products,
+            ),
+            Section::of_attributes("Customer", &customer, &ATTRIBUTES),
+        ];
+        // People paste keys into notes, so every cell is masked.
+        for cell in sections.iter_mut().flat_map(|section| &mut section.rows).flatten() {
+            for key in tables.keys.iter().filter(|_| !reveal_keys) {
+                *cell = cell.replace(key, &mask(key));
+            }
+        }
+        sections
     }
 
     async fn search(&self, terms: &[(String, String)], limit: usize) -> Result<Vec<RecordData>> {
@@ -81,6 +109,19 @@ impl Activations for DevMate {
 struct Tables {
     licences: Vec<Vec<String>>,
     history: Vec<Vec<String>>,
+    orders: Vec<Vec<String>>,
+    products: Vec<Vec<String>>,
+    keys: Vec<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Product<'a> {
+    #[serde(borrow)]
+    id: Scalar<'a>,
+    name: Scalar<'a>,
+    bundle_id: Scalar<'a>,
+    use_offline_license: Scalar<'a>,
 }
 
 #[derive(Default, Deserialize)]
@@ -94,26 +135,24 @@ struct Entry<'a> {
 }
 
 impl Tables {
-    fn of(
-        customer: &CustomerRow,
-        record: &RecordId,
-        reveal_keys: bool,
-    ) -> std::result::Result<Self, Flaw> {
+    fn of(customer: &CustomerRow, record: &RecordId) -> std::result::Result<Self, Flaw> {
         let cell = |field: Scalar| field.lenient().unwrap_or_default();
         let licences = customer.licenses.objects::<Licence>("licences")?;
         let mut tables = Self::default();
-        for licence in licences.ok_or("DevMate did not tell the licences")? {
+        for licence in licences.into_iter().flatten() {
             let (holding, key) = (licence.holding(record)?, cell(licence.activation_key));
-            let shown = if reveal_keys { key.clone() } else { mask(&key) };
             for entry in licence.history.objects::<Entry>("history entries")?.into_iter().flatten()
             {
-                let (kind, note) = (cell(entry.kind), cell(entry.note));
+                let event = entry
+                    .kind
+                    .count()
+                    .and_then(|kind| EVENTS.get(usize::try_from(kind).ok()?.checked_sub(1)?));
                 tables.history.push(vec![
                     cell(licence.id),
                     day(entry.timestamp.time("timestamp").unwrap_or_default()),
-                    if kind == CREATED { "created".into() } else { format!("type {kind}") },
+                    event.map_or_else(|| format!("type {}", cell(entry.kind)), ToString::to_string),
                     cell(entry.user_name),
-                    if key.is_empty() { note } else { note.replace(&key, &shown) },
+                    cell(entry.note),
                 ]);
             }
             tables.licences.push(vec![
@@ -127,11 +166,28 @@ impl Tables {
                     cell(licence.activations_total)
                 ),
                 day(holding.until),
-                shown,
+                key.clone(),
             ]);
+            let products = licence.products.objects::<Product>("products")?.into_iter().flatten();
+            tables.products.extend(products.map(|product| {
+                let [id, name, bundle] = [product.id, product.name, product.bundle_id].map(cell);
+                vec![cell(licence.id), id, name, bundle, yes_or_no(product.use_offline_license)]
+            }));
+            tables.orders.push(vec![
+                cell(licence.id),
+                day(licence.date_created.time("date_created").unwrap_or_default()),
+                cell(licence.invoice),
+                cell(licence.campaign),
+                yes_or_no(licence.is_subscription),
+            ]);
+            tables.keys.extend(Some(key).filter(|key| !key.is_empty()));
         }
         Ok(tables)
     }
+}
+
+fn yes_or_no(flag: Scalar<'_>) -> String {
+    flag.flag("").map_or("", |is_set| if is_set { "yes" } else { "no" }).to_owned()
 }
 
 /// Keeps enough of the end to tell keys apart, and never more than a third.

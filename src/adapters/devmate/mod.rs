@@ -60,7 +60,7 @@ impl Provider for DevMate {
                 .customer(id, ask)
                 .await?
                 .map(|customer| Reading::of_record(customer.record))),
-            Subject::Record { id, .. } => self.read_record(id, ask).await,
+            Subject::Record { id, known, .. } => self.read_record(id, known, ask).await,
             Subject::Holding(id) => self.read_holding(id, ask).await,
         }
     }

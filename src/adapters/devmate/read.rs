@@ -3,7 +3,7 @@ use futures_util::{StreamExt, stream};
 
 use super::DevMate;
 use super::wire::{self, Customer, PAGING};
-use crate::model::{HoldingId, ItemSet, RecordId};
+use crate::model::{HoldingData, HoldingId, ItemSet, RecordData, RecordId};
 use crate::provider::common::READS_IN_FLIGHT;
 use crate::provider::http::{Ask, Pager, Request};
 use crate::provider::{Error, Part, Reading, Result, Search, Sink, Total, Totals, Urgency};
@@ -70,23 +70,53 @@ impl DevMate {
         self.customers(request, Urgency::Listing.into())
     }
 
-    pub(super) async fn read_record(&self, id: &RecordId, ask: Ask) -> Result<Option<Reading>> {
+    pub(super) async fn read_record(
+        &self,
+        id: &RecordId,
+        known: &[HoldingId],
+        ask: Ask,
+    ) -> Result<Option<Reading>> {
         let Some(Customer { record, licences }) = self.customer(id, ask).await? else {
             return Ok(None);
         };
-        // Taking silence for "none" would issue a second licence.
+        let licences = match licences {
+            None => self.listed_licences(&record, known, ask).await?,
+            told => told,
+        };
         let holdings = licences.ok_or_else(|| {
             Error::Unreadable(format!("customer {id}: DevMate did not tell its licences"))
         })?;
         Ok(Some(Reading { holdings, ..Reading::of_record(record) }))
     }
 
+    /// A customer without licences may have no such key at all. Taking silence for "none" too soon
+    /// would issue a second licence, so the list must be silent too, and we must know of none.
+    async fn listed_licences(
+        &self,
+        record: &RecordData,
+        known: &[HoldingId],
+        ask: Ask,
+    ) -> Result<Option<Vec<HoldingData>>> {
+        let Some(email) = &record.profile.email else { return Ok(None) };
+        let request = Request::get(&["v2", "customers"])
+            .param("with", "licenses")
+            .param("filter[email]", email);
+        let mut listed =
+            self.customers(request, ask).select(|each| each.record.id == record.id).await?;
+        Ok(listed
+            .pop()
+            .and_then(|listed| listed.licences.or_else(|| known.is_empty().then(Vec::new))))
+    }
+
     pub(super) async fn read_holding(&self, id: &HoldingId, ask: Ask) -> Result<Option<Reading>> {
         let (record, _) = id.as_str().split_once('/').ok_or_else(|| {
             Error::Refused("a DevMate holding's id is <customer>/<licence>".into())
         })?;
-        let holdings =
-            self.read_record(&RecordId::new(record), ask).await?.unwrap_or_default().holdings;
+        let holdings = self
+            .read_record(&RecordId::new(record), std::slice::from_ref(id), ask)
+            .await?
+            .unwrap_or_default()
+            .holdings;
         Ok(holdings.into_iter().find(|holding| holding.id == *id).map(Reading::of_holding))
     }
 

@@ -110,6 +110,11 @@ pub struct Licence<'a> {
     pub activations_used: Scalar<'a>,
     pub activations_total: Scalar<'a>,
     pub history: Scalar<'a>,
+    pub date_created: Scalar<'a>,
+    pub invoice: Scalar<'a>,
+    pub campaign: Scalar<'a>,
+    pub is_subscription: Scalar<'a>,
+    pub products: Scalar<'a>,
 }
 
 impl Licence<'_> {

@@ -2,51 +2,66 @@ use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
 use super::Invoiced;
-use super::wire::PAGING;
-use crate::model::text::fold;
-use crate::model::{HoldingId, ItemId, RecordData, RecordId};
-use crate::provider::common::check_search_keys;
-use crate::provider::extras::{Deletion, Statement, Statements};
+use super::catalogue::money;
+use crate::model::{HoldingId, RecordData, RecordId};
+use crate::provider::extras::{Deletion, Recipient, Statement, Statements};
 use crate::provider::http::{Ask, Reply, Request};
-use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
-use crate::provider::wire::{self, Flaw, Garbled, Row, Scalar};
+use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Section};
+use crate::provider::wire::{self, Garbled, Scalar};
 use crate::provider::{Result, Urgency};
 
-/// Each but the last is an exact filter.
-const SEARCH_KEYS: [&str; 12] = [
+/// `statement_pdf_url` is left out, since anyone who has it can read the statement.
+const ATTRIBUTES: [&str; 31] = [
+    "id",
     "name",
-    "email",
     "number",
+    "email",
     "type",
-    "phone",
+    "attention_to",
+    "address1",
+    "address2",
     "city",
     "state",
+    "postal_code",
     "country",
-    "payment_terms",
-    "autopay",
+    "phone",
+    "tax_id",
+    "taxes",
     "collection_mode",
-    "sort",
+    "autopay",
+    "payment_terms",
+    "notes",
+    "metadata",
+    "created_at",
+    "updated_at",
+    "payment_source.id",
+    "payment_source.object",
+    "payment_source.exp_month",
+    "payment_source.exp_year",
+    "payment_source.funding",
+    "payment_source.bank_name",
+    "payment_source.routing_number",
+    "payment_source.verified",
+    "payment_source.currency",
 ];
 
 #[async_trait]
 impl Inspect for Invoiced {
     async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
-        let request = Request::get(&["plans"]);
-        let mut plans = self
-            .client
-            .pages(&PAGING, request, Urgency::Fresh.into(), |json| wire::rows::<Plan>(json));
-        plans.select(|_| true).await.map(Some)
+        self.plans_and_items().await
     }
 
     async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
         let ask = Ask::once(Urgency::Fresh);
         let customer = Request::get(&["customers", record.as_str()]);
         let owed = Request::get(&["customers", record.as_str(), "balance"]);
-        let (balance, source, subscriptions) = tokio::join!(
+        let details = |reply: &Reply| Ok((payment_source(reply)?, wire::object(&reply.body)?));
+        let (balance, details, subscriptions) = tokio::join!(
             self.client.get(&owed, ask, balance),
-            self.client.get(&customer, ask, payment_source),
+            self.client.get(&customer, ask, details),
             self.subscriptions_of(record, known, ask),
         );
+        let source = details.clone().map(|(source, _)| source);
         vec![
             Section::new(
                 "Balance",
@@ -55,23 +70,12 @@ impl Inspect for Invoiced {
             ),
             Section::new("Payment source", &["brand", "last four"], source.map_err(Into::into)),
             Section::of_subscriptions(subscriptions),
+            Section::of_attributes("Customer", &details.map(|(_, customer)| customer), &ATTRIBUTES),
         ]
     }
 
     async fn search(&self, terms: &[(String, String)], limit: usize) -> Result<Vec<RecordData>> {
-        check_search_keys(terms, &SEARCH_KEYS)?;
-        let request = terms.iter().fold(Request::get(&["customers"]), |request, (key, value)| {
-            match key.as_str() {
-                "sort" => request.param(key, value),
-                _ => request.param(&format!("filter[{key}]"), value),
-            }
-        });
-        // The email filter may be ignored.
-        let has_email = |record: &RecordData| {
-            let mut wanted = terms.iter().filter(|(key, _)| key == "email");
-            wanted.all(|(_, email)| record.profile.email.as_deref().map(fold) == Some(fold(email)))
-        };
-        Ok(self.customers(request, Urgency::Fresh.into()).take_matching(limit, has_email).await?)
+        self.filter(terms, limit).await
     }
 }
 
@@ -80,7 +84,7 @@ impl Statements for Invoiced {
     async fn send_statement(&self, record: &RecordId, statement: &Statement) -> Result<()> {
         let Statement { to, bcc, subject, message } = statement;
         let request = Request::post(&["customers", record.as_str(), "emails"]).json(&Email {
-            to: to.iter().map(|email| Recipient { email }).collect(),
+            to,
             bcc: bcc.join(","),
             subject: subject.as_deref(),
             message: message.as_deref(),
@@ -96,6 +100,11 @@ impl Deletion for Invoiced {
         let request = Request::delete(&["customers", record.as_str()]);
         match self.client.send(&request, None, |_| Ok(())).await {
             Err(failure) if failure.is_missing() => Ok(()),
+            // A bare 404 may be the vendor's or a gateway's, so a read decides.
+            Err(failure) if failure.status == Some(404) => {
+                let left = self.customer(record, Urgency::Fresh.into()).await?;
+                left.map_or(Ok(()), |_| Err(failure.into()))
+            }
             sent => Ok(sent?),
         }
     }
@@ -103,61 +112,14 @@ impl Deletion for Invoiced {
 
 #[derive(Serialize)]
 struct Email<'a> {
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    to: Vec<Recipient<'a>>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    to: &'a [Recipient],
     #[serde(skip_serializing_if = "String::is_empty")]
     bcc: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     subject: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     message: Option<&'a str>,
-}
-
-#[derive(Serialize)]
-struct Recipient<'a> {
-    email: &'a str,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Plan<'a> {
-    #[serde(borrow)]
-    id: Scalar<'a>,
-    name: Scalar<'a>,
-    currency: Scalar<'a>,
-    amount: Scalar<'a>,
-    interval: Scalar<'a>,
-    interval_count: Scalar<'a>,
-}
-
-impl<'a> Row<'a> for Plan<'a> {
-    type Out = CatalogueItem;
-    const NOUN: &'static str = "plan";
-
-    fn id(&self) -> Scalar<'a> {
-        self.id
-    }
-
-    fn translate(self, id: String) -> std::result::Result<CatalogueItem, Flaw> {
-        let price =
-            self.currency.lenient().zip(money(self.amount)).map(|(currency, amount)| Price {
-                currency: currency.to_uppercase(),
-                amount,
-                per: wire::per(self.interval_count.number(), self.interval.lenient()),
-            });
-        Ok(CatalogueItem {
-            id: ItemId(id),
-            name: self.name.lenient(),
-            prices: price.into_iter().collect(),
-        })
-    }
-}
-
-/// The vendor's own digits, with at least two decimals.
-fn money(amount: Scalar<'_>) -> Option<String> {
-    let amount = amount.lenient()?;
-    let (whole, decimals) = amount.split_once('.').unwrap_or((&amount, ""));
-    Some(format!("{whole}.{decimals:0<2}"))
 }
 
 type Table = std::result::Result<Vec<Vec<String>>, Garbled>;

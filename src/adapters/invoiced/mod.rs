@@ -1,13 +1,17 @@
 //! Invoiced. A holding is a subscription, whose items are its plan and then its add-ons.
 
+mod catalogue;
 mod cursor;
 mod find;
 mod inspect;
 mod read;
 mod recent;
+mod search;
 mod settings;
 mod wire;
 mod write;
+
+use std::collections::BTreeSet;
 
 use async_trait::async_trait;
 use base64::Engine;
@@ -15,7 +19,7 @@ use base64::engine::general_purpose::STANDARD;
 use secrecy::SecretString;
 
 pub use self::settings::{InvoicedSettings, KIND, capabilities};
-use crate::model::Write;
+use crate::model::{ItemId, Write};
 use crate::provider::common::would_charge;
 use crate::provider::extras::Extras;
 use crate::provider::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
@@ -41,16 +45,21 @@ fn dialect() -> Dialect {
 pub struct Invoiced {
     client: Client,
     webhook_secret: Option<SecretString>,
+    create_with: settings::CreateWith,
+    mapped_ids: BTreeSet<ItemId>,
     recent: recent::Recent,
 }
 
 impl Invoiced {
     pub fn new(settings: &InvoicedSettings, deps: AdapterDeps) -> Result<Self> {
         let auth = Auth::KeyAsUser(&settings.api_key);
+        let mapped_ids = deps.mapped_ids.clone();
         let client = Client::new(&settings.http, dialect(), auth, None, deps)?;
         Ok(Self {
             client,
             webhook_secret: settings.webhook_secret.clone(),
+            create_with: settings.create_with.clone().unwrap_or_default(),
+            mapped_ids,
             recent: Default::default(),
         })
     }

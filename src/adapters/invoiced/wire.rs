@@ -5,10 +5,11 @@ use std::sync::LazyLock;
 use serde::Deserialize;
 
 use crate::model::{
-    HoldingData, HoldingId, HoldingState, ItemId, PostalAddress, Profile, RecordData, RecordId,
+    HoldingData, HoldingId, HoldingState, ItemId, Payment, PostalAddress, Profile, RecordData,
+    RecordId,
 };
 use crate::provider::http::{Envelope, More, Paging, Reply};
-use crate::provider::wire::{self, Flaw, Garbled, Row, Rows, Scalar};
+use crate::provider::wire::{self, Flaw, Garbled, Lines, Row, Rows, Scalar};
 use crate::provider::{RefreshKind, RefreshRequest};
 
 /// A row with its `updated_at`, in Unix seconds. The old edition has none.
@@ -24,7 +25,7 @@ pub static PAGING: LazyLock<Paging> = LazyLock::new(|| {
 
 fn open(reply: &Reply) -> Result<Envelope<'_>, Garbled> {
     let more = match (link(reply, "next"), link(reply, "self")) {
-        (Some(next), Some(this)) if next != this => More::At(next.to_owned()),
+        (Some(next), Some(this)) if next != this => More::Yes,
         (None, Some(_)) => More::No,
         // The last page may link to itself, and some lists have no links at all.
         _ => More::Untold,
@@ -124,6 +125,7 @@ struct Subscription<'a> {
     paused: Scalar<'a>,
     updated_at: Scalar<'a>,
     addons: Scalar<'a>,
+    quantity: Scalar<'a>,
 }
 
 #[derive(Default, Deserialize)]
@@ -132,6 +134,7 @@ struct Addon<'a> {
     #[serde(borrow)]
     plan: Scalar<'a>,
     catalog_item: Scalar<'a>,
+    quantity: Scalar<'a>,
 }
 
 impl<'a> Row<'a> for Subscription<'a> {
@@ -143,14 +146,17 @@ impl<'a> Row<'a> for Subscription<'a> {
     }
 
     fn translate(self, id: String) -> Result<Self::Out, Flaw> {
-        let mut items = vec![ItemId(self.plan.id("plan")?)];
+        let mut lines = Lines::default();
+        lines.add([ItemId(self.plan.id("plan")?)], self.quantity);
         for addon in self.addons.objects::<Addon>("add-ons")?.into_iter().flatten() {
             let item =
                 addon.plan.optional_id("add-on")?.or(addon.catalog_item.optional_id("add-on")?);
-            items.extend(item.map(ItemId).filter(|item| !items.contains(item)));
+            lines.add(item.map(ItemId), addon.quantity);
         }
         let status = self.status.id("status")?;
         let is_paused = self.paused.flag("paused")? && !matches!(&*status, "canceled" | "finished");
+        let Lines { items, unbilled } = lines;
+        let payment = Payment { unbilled, is_overdue: status == "past_due", ..Payment::default() };
         wire::checked_holding(HoldingData {
             id: HoldingId(id),
             record: RecordId(self.customer.id("customer")?),
@@ -159,7 +165,7 @@ impl<'a> Row<'a> for Subscription<'a> {
             // Renewals can run late, so a period that has ended is no lapse.
             until: None,
             renews_at: None,
-            payment: Default::default(),
+            payment,
         })
         .map(|holding| (holding, self.updated_at.count()))
     }

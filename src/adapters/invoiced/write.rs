@@ -1,5 +1,8 @@
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
+use super::settings::{CollectionMode, CreateWith};
 use super::{Invoiced, wire};
 use crate::model::{Address, Profile, RecordData, RecordId, Value};
 use crate::provider::common::{cannot_write, two_letter_code};
@@ -18,9 +21,8 @@ struct Body<'a> {
     phone: Option<&'a str>,
     #[serde(flatten)]
     address: Option<AddressFields>,
-    /// Sent on a create only, since an update would replace the whole map.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    metadata: Option<Metadata<'a>>,
+    #[serde(flatten)]
+    on_create: Option<OnCreate<'a>>,
 }
 
 #[derive(Serialize)]
@@ -30,9 +32,35 @@ enum Kind {
     Person,
 }
 
+/// Never part of an update, which would replace what the shop has set since.
 #[derive(Serialize)]
-struct Metadata<'a> {
-    custsync: &'a str,
+struct OnCreate<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    payment_terms: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    collection_mode: Option<CollectionMode>,
+    /// The current edition's form of `collection_mode`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    autopay: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    taxes: Option<&'a [String]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    notes: Option<&'a str>,
+    metadata: BTreeMap<&'a str, &'a str>,
+}
+
+impl<'a> OnCreate<'a> {
+    fn new(fixed: &'a CreateWith, marker: &'a str) -> Self {
+        let metadata = fixed.metadata.iter().flatten().map(|(key, value)| (&**key, &**value));
+        Self {
+            payment_terms: fixed.payment_terms.as_deref(),
+            collection_mode: fixed.collection_mode,
+            autopay: fixed.collection_mode.map(|mode| mode == CollectionMode::Auto),
+            taxes: fixed.taxes.as_deref(),
+            notes: fixed.notes.as_deref(),
+            metadata: metadata.chain([("custsync", marker)]).collect(),
+        }
+    }
 }
 
 /// A part that is missing goes as null, so that nothing of the old address stays.
@@ -77,7 +105,7 @@ impl Invoiced {
             email: email.as_deref(),
             phone: phone.as_deref(),
             address: address.as_ref().map(Into::into),
-            metadata: Some(Metadata { custsync: &permit.marker }),
+            on_create: Some(OnCreate::new(&self.create_with, &permit.marker)),
         });
         self.save(request, None, permit).await
     }

@@ -1,6 +1,7 @@
 //! What changed lately. Stripe's lists have no such filter, so its events say what to read.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use chrono::Utc;
 use futures_util::{StreamExt, stream};
@@ -23,6 +24,16 @@ pub(super) struct Changed {
     customers: BTreeSet<RecordId>,
     /// Each with an event's copy of it.
     subscriptions: BTreeMap<HoldingId, Option<Box<HoldingData>>>,
+    purchases: BTreeSet<HoldingId>,
+    /// Payment intents that were refunded or disputed.
+    payments: BTreeSet<String>,
+    has_dispute: bool,
+}
+
+impl Changed {
+    fn len(&self) -> usize {
+        self.customers.len() + self.subscriptions.len() + self.purchases.len() + self.payments.len()
+    }
 }
 
 impl Stripe {
@@ -46,12 +57,16 @@ impl Stripe {
                 match event {
                     Event::Customer(id, _) => drop(changed.customers.insert(id)),
                     Event::Subscription(id, copy) => drop(changed.subscriptions.insert(id, copy)),
+                    Event::Purchase(id, _) => drop(changed.purchases.insert(id)),
+                    Event::Refund(intent) => drop(changed.payments.insert(intent)),
+                    Event::Dispute(intent) => {
+                        changed.payments.insert(intent);
+                        changed.has_dispute = true;
+                    }
                     Event::Other => {}
                 }
             }
-            if !rows.unreadable.is_empty()
-                || changed.customers.len() + changed.subscriptions.len() > MOST_CHANGED
-            {
+            if !rows.unreadable.is_empty() || changed.len() > MOST_CHANGED {
                 return Ok(None);
             }
         }
@@ -61,14 +76,29 @@ impl Stripe {
     /// A deleted customer is left to the next full listing. Their subscriptions end at once.
     pub(super) async fn list_changed(&self, changed: Changed, sink: &dyn Sink) -> Result<()> {
         let ask = Urgency::Listing.into();
-        let customers =
-            changed.customers.into_iter().map(|id| async move { self.customer(&id, ask).await });
-        send_reads(customers.collect(), sink, |page| &mut page.records).await?;
+        let customers = changed
+            .customers
+            .into_iter()
+            .map(|id| async move { Ok(self.customer(&id, ask).await?.map(Reading::of_record)) });
+        send_reads(customers.collect(), sink).await?;
+        if changed.has_dispute {
+            self.disputes(Duration::ZERO, ask).await?;
+        }
         let subscriptions = changed.subscriptions.into_iter().map(|(id, copy)| async move {
             let gone = || copy.map(|copy| HoldingData { state: HoldingState::gone(), ..*copy });
-            Ok(self.subscription(&id, ask).await?.or_else(gone))
+            Ok(self.subscription(&id, ask).await?.or_else(gone).map(Reading::of_holding))
         });
-        send_reads(subscriptions.collect(), sink, |page| &mut page.holdings).await
+        send_reads(subscriptions.collect(), sink).await?;
+        let purchases = changed
+            .purchases
+            .into_iter()
+            .map(|id| async move { self.new_purchase(id.as_str(), ask).await.map(Some) });
+        send_reads(purchases.collect(), sink).await?;
+        let payments = changed
+            .payments
+            .into_iter()
+            .map(|intent| async move { self.paid_by(&intent, ask).await.map(Some) });
+        send_reads(payments.collect(), sink).await
     }
 
     /// The email search is case-sensitive, and no search that is up to date finds a marker.
@@ -79,8 +109,10 @@ impl Stripe {
             None if search.marker.is_some() && search.emails.is_empty() => earliest,
             None => return Ok(Vec::new()),
         };
-        let mut candidates = BTreeSet::new();
-        for kind in ["customer.created", "customer.updated"] {
+        let (mut candidates, mut purchases) = (BTreeSet::new(), BTreeSet::new());
+        let mut kinds = vec!["customer.created", "customer.updated"];
+        kinds.extend((!self.mapped_ids.is_empty()).then_some("checkout.session.*"));
+        for kind in kinds {
             let mut events =
                 self.events(Request::get(&["v1", "events"]).param("type", kind), since, ask);
             while let Some(rows) = match events.next().await {
@@ -88,15 +120,25 @@ impl Stripe {
                 Err(failure) if is_out_of_reach(&failure) && !search.emails.is_empty() => None,
                 page => page?,
             } {
-                candidates.extend(rows.good.into_iter().filter_map(|event| match event {
-                    Event::Customer(id, Some(copy)) if search.matches(&copy) => Some(id),
-                    _ => None,
-                }));
+                for event in rows.good {
+                    match event {
+                        Event::Customer(id, Some(copy)) if search.matches(&copy) => {
+                            candidates.insert(id);
+                        }
+                        Event::Purchase(id, Some(email)) if search.has_email(&email) => {
+                            purchases.insert(id);
+                        }
+                        _ => {}
+                    }
+                }
             }
         }
         let mut found = Vec::new();
         for id in &candidates {
             found.extend(self.customer(id, ask).await?.filter(|record| search.matches(record)));
+        }
+        for id in &purchases {
+            found.extend(self.new_purchase(id.as_str(), ask).await?.records);
         }
         Ok(found)
     }
@@ -117,10 +159,9 @@ fn is_out_of_reach(failure: &Failure) -> bool {
 }
 
 /// Makes the reads, a few at a time, and sends what they find to the sink as pages.
-async fn send_reads<T>(
-    mut reads: Vec<impl Future<Output = Result<Option<T>>>>,
+async fn send_reads(
+    mut reads: Vec<impl Future<Output = Result<Option<Reading>>>>,
     sink: &dyn Sink,
-    place: fn(&mut Reading) -> &mut Vec<T>,
 ) -> Result<()> {
     while !reads.is_empty() {
         let (asked_at, mut page) = (sink.now(), Reading::default());
@@ -128,7 +169,7 @@ async fn send_reads<T>(
         let mut batch = stream::iter(batch).buffered(READS_IN_FLIGHT);
         while let Some(read) = batch.next().await {
             let found = page.tolerate(read)?;
-            place(&mut page).extend(found);
+            page.extend(found.unwrap_or_default());
         }
         sink.page(asked_at, page).await?;
     }

@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use serde::Deserialize;
 
 use super::Stripe;
+use super::purchases::is_session;
 use super::wire::PAGING;
 use crate::model::{HoldingId, ItemId, RecordData, RecordId};
 use crate::provider::common::check_search_keys;
@@ -16,30 +17,46 @@ use crate::provider::{Result, Urgency};
 impl Inspect for Stripe {
     /// Products and prices, archived ones too, since subscriptions to them live on.
     async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
-        let prices = Request::get(&["v1", "prices"]);
-        let archived = prices.clone().param("active", false);
-        let offers = match self.entries(prices).await {
-            Ok(active) => active.into_iter().chain(self.entries(archived).await?).collect(),
+        let ask = Urgency::Fresh.into();
+        let offers = match self.prices(ask).await {
             // Before there were prices, there were plans.
             Err(failure) if failure.status == Some(404) => {
-                self.entries(Request::get(&["v1", "plans"])).await?
+                self.entries(Request::get(&["v1", "plans"]), ask).await
             }
-            Err(failure) => return Err(failure.into()),
+            prices => prices,
         };
-        let products = self.entries(Request::get(&["v1", "products"])).await?;
+        let Some(offers) = self.if_permitted(offers, ask).await? else { return Ok(None) };
+        let products = self.entries(Request::get(&["v1", "products"]), ask).await;
+        let Some(products) = self.if_permitted(products, ask).await? else { return Ok(None) };
         let mut items: BTreeMap<_, _> =
             products.into_iter().map(|Entry { item, .. }| (item.id.clone(), item)).collect();
-        for Entry { mut item, product } in offers {
+        for Entry { mut item, product, .. } in offers {
             item.name = item.name.or_else(|| items.get(&product?)?.name.clone());
             items.insert(item.id.clone(), item);
         }
         Ok(Some(items.into_values().collect()))
     }
 
+    async fn warnings(&self) -> Result<Vec<String>> {
+        self.missing_permissions().await
+    }
+
     async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {
-        vec![Section::of_subscriptions(
-            self.subscriptions_of(record, known, Ask::once(Urgency::Fresh)).await,
-        )]
+        let ask = Ask::once(Urgency::Fresh);
+        let holdings = match is_session(record.as_str()) {
+            true => self
+                .stored_purchase(record.as_str(), ask)
+                .await
+                .map(|it| it.unwrap_or_default().holdings),
+            false => self.holdings_of(record, known, ask).await,
+        };
+        let section = |title: &str, is_purchase: bool| {
+            let mut own = holdings.clone();
+            own.iter_mut()
+                .for_each(|own| own.retain(|it| it.payment.bought_at.is_some() == is_purchase));
+            Section { title: title.to_owned(), ..Section::of_subscriptions(own) }
+        };
+        vec![section("Subscriptions", false), section("Purchases", true)]
     }
 
     async fn search(&self, terms: &[(String, String)], limit: usize) -> Result<Vec<RecordData>> {
@@ -53,17 +70,28 @@ impl Inspect for Stripe {
 }
 
 impl Stripe {
-    async fn entries(&self, request: Request) -> std::result::Result<Vec<Entry>, Failure> {
-        let mut pages = self
-            .client
-            .pages(&PAGING, request, Urgency::Fresh.into(), |json| wire::rows::<EntryRow>(json));
+    pub(super) async fn prices(&self, ask: Ask) -> std::result::Result<Vec<Entry>, Failure> {
+        let request = Request::get(&["v1", "prices"]);
+        let mut prices = self.entries(request.clone(), ask).await?;
+        prices.extend(self.entries(request.param("active", false), ask).await?);
+        Ok(prices)
+    }
+
+    async fn entries(
+        &self,
+        request: Request,
+        ask: Ask,
+    ) -> std::result::Result<Vec<Entry>, Failure> {
+        let mut pages =
+            self.client.pages(&PAGING, request, ask, |json| wire::rows::<EntryRow>(json));
         pages.take_matching(usize::MAX, |_| true).await
     }
 }
 
-struct Entry {
-    item: CatalogueItem,
-    product: Option<ItemId>,
+pub(super) struct Entry {
+    pub item: CatalogueItem,
+    pub product: Option<ItemId>,
+    pub recurs: bool,
 }
 
 /// A product, a price or a plan.
@@ -106,8 +134,12 @@ impl<'a> Row<'a> for EntryRow<'a> {
         );
         let name = self.nickname.lenient().or(self.name.lenient());
         Ok(Entry {
-            item: CatalogueItem { id: ItemId(id), name, prices: price.into_iter().collect() },
+            item: CatalogueItem {
+                prices: price.into_iter().collect(),
+                ..CatalogueItem::new(ItemId(id), name)
+            },
             product: self.product.optional_id("product").unwrap_or_default().map(ItemId),
+            recurs: period.interval.json().is_some(),
         })
     }
 }

@@ -44,6 +44,7 @@ pub fn capabilities() -> Capabilities {
             ("unpaid", Ended),
             ("paused", Ended),
             ("canceled", Ended),
+            ("refunded", Ended),
         ]),
     }
 }

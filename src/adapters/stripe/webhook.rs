@@ -23,11 +23,12 @@ pub fn refreshes(
     if !is_signed(&[time.as_bytes(), b".", delivery.body].concat(), secret, tags) {
         return Err(Rejection::Unauthentic);
     }
-    Ok(match wire::event(&delivery.text()) {
-        Ok(Event::Customer(id, _)) => vec![RefreshRequest { kind: RefreshKind::Profile, id: id.0 }],
-        Ok(Event::Subscription(id, _)) => {
-            vec![RefreshRequest { kind: RefreshKind::Holding, id: id.0 }]
-        }
-        Ok(Event::Other) | Err(_) => Vec::new(),
-    })
+    let (kind, id) = match wire::event(&delivery.text()) {
+        Ok(Event::Customer(id, _)) => (RefreshKind::Profile, id.0),
+        Ok(Event::Subscription(id, _) | Event::Purchase(id, _)) => (RefreshKind::Holding, id.0),
+        // A payment intent reads as the holdings that it paid for.
+        Ok(Event::Refund(intent) | Event::Dispute(intent)) => (RefreshKind::Holding, intent),
+        Ok(Event::Other) | Err(_) => return Ok(Vec::new()),
+    };
+    Ok(vec![RefreshRequest { kind, id }])
 }

@@ -5,10 +5,11 @@ use std::sync::LazyLock;
 use serde::Deserialize;
 
 use crate::model::{
-    HoldingData, HoldingId, HoldingState, ItemId, PostalAddress, Profile, RecordData, RecordId,
+    HoldingData, HoldingId, HoldingState, ItemId, Payment, PostalAddress, Profile, RecordData,
+    RecordId, Time,
 };
 use crate::provider::http::{Envelope, More, Paging, Reply};
-use crate::provider::wire::{self, Flaw, Garbled, Row, Rows, Scalar};
+use crate::provider::wire::{self, Flaw, Garbled, Lines, Row, Rows, Scalar};
 
 pub static PAGING: LazyLock<Paging> = LazyLock::new(|| {
     Paging::new(
@@ -22,10 +23,10 @@ pub static PAGING: LazyLock<Paging> = LazyLock::new(|| {
 });
 
 #[derive(Deserialize)]
-struct List<'a> {
+pub struct List<'a> {
     #[serde(borrow)]
     data: Scalar<'a>,
-    has_more: bool,
+    pub has_more: bool,
 }
 
 fn open(reply: &Reply) -> Result<Envelope<'_>, Garbled> {
@@ -36,7 +37,7 @@ fn open(reply: &Reply) -> Result<Envelope<'_>, Garbled> {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Customer<'a> {
+pub struct Customer<'a> {
     #[serde(borrow)]
     id: Scalar<'a>,
     deleted: Scalar<'a>,
@@ -105,88 +106,176 @@ pub fn customer(json: &str, id: Option<&RecordId>) -> Result<Option<RecordData>,
     Ok((!is_deleted).then_some(record))
 }
 
+/// A subscription as one reply shows it. Further reads may complete it.
+pub struct Subscription {
+    pub holding: HoldingData,
+    pub has_more_items: bool,
+    pub period_start: Option<Time>,
+    pub latest_invoice: Option<String>,
+}
+
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Subscription<'a> {
+struct SubscriptionRow<'a> {
     #[serde(borrow)]
     id: Scalar<'a>,
     customer: Scalar<'a>,
     status: Scalar<'a>,
     items: Scalar<'a>,
+    pause_collection: Scalar<'a>,
+    latest_invoice: Scalar<'a>,
+    current_period_start: Scalar<'a>,
+    current_period_end: Scalar<'a>,
 }
 
+/// A line of a subscription or of a purchase.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Item<'a> {
     #[serde(borrow)]
+    id: Scalar<'a>,
     price: Scalar<'a>,
     plan: Scalar<'a>,
+    quantity: Scalar<'a>,
+    current_period_start: Scalar<'a>,
+    current_period_end: Scalar<'a>,
 }
 
-#[derive(Deserialize)]
-struct OfProduct<'a> {
-    #[serde(borrow, default)]
+/// A price, a plan, or a price's `recurring`.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Offer<'a> {
+    #[serde(borrow)]
     product: Scalar<'a>,
+    recurring: Scalar<'a>,
+    usage_type: Scalar<'a>,
 }
 
-impl<'a> Row<'a> for Subscription<'a> {
-    type Out = HoldingData;
+impl Item<'_> {
+    fn add_to(&self, lines: &mut Lines) -> Result<(), Flaw> {
+        let mut ids = vec![self.price.optional_id("price")?, self.plan.optional_id("plan")?];
+        if ids.iter().all(Option::is_none) {
+            return Err("one of its items has no price".into());
+        }
+        let mut quantity = self.quantity;
+        for offer in [self.price, self.plan] {
+            let Ok(Some(offer)) = offer.object::<Offer>("price") else { continue };
+            ids.push(offer.product.optional_id("product")?);
+            let terms = offer.recurring.object::<Offer>("period").ok().flatten().unwrap_or(offer);
+            // Metered use is billed whatever the quantity.
+            if terms.usage_type.json() == Some(r#""metered""#) {
+                quantity = Scalar::default();
+            }
+        }
+        lines.add(ids.into_iter().flatten().map(ItemId), quantity);
+        Ok(())
+    }
+}
+
+impl<'a> Row<'a> for Item<'a> {
+    type Out = Lines;
+    const NOUN: &'static str = "item";
+
+    fn id(&self) -> Scalar<'a> {
+        self.id
+    }
+
+    fn translate(self, _: String) -> Result<Lines, Flaw> {
+        let mut lines = Lines::default();
+        self.add_to(&mut lines).map(|()| lines)
+    }
+}
+
+impl<'a> List<'a> {
+    fn items(&self) -> Result<Vec<Item<'a>>, Flaw> {
+        let items = self.data.objects("items")?.filter(|items| !items.is_empty());
+        items.ok_or_else(|| "it has no items".into())
+    }
+
+    pub fn lines(&self) -> Result<Lines, Flaw> {
+        let mut lines = Lines::default();
+        self.items()?.iter().try_for_each(|item| item.add_to(&mut lines))?;
+        Ok(lines)
+    }
+}
+
+pub fn lines(json: &str) -> Result<Rows<Lines>, Garbled> {
+    wire::rows::<Item>(json)
+}
+
+impl<'a> Row<'a> for SubscriptionRow<'a> {
+    type Out = Subscription;
     const NOUN: &'static str = "subscription";
 
     fn id(&self) -> Scalar<'a> {
         self.id
     }
 
-    fn translate(self, id: String) -> Result<HoldingData, Flaw> {
+    fn translate(self, id: String) -> Result<Subscription, Flaw> {
         let list = self.items.object::<List>("item list")?.ok_or("it has no items")?;
-        if list.has_more {
-            return Err("it has more items than Stripe shows with it".into());
-        }
-        let mut items = Vec::new();
-        for item in list.data.objects::<Item>("items")?.into_iter().flatten() {
-            let mut ids = vec![item.price.optional_id("price")?, item.plan.optional_id("plan")?];
-            if ids.iter().all(Option::is_none) {
-                return Err("one of its items has no price".into());
+        let (Lines { items, unbilled }, status) = (list.lines()?, self.status.id("status")?);
+        let (mut period_start, mut paused_from) = (None, None);
+        if self.pause_collection.json().is_some() && status != "canceled" {
+            // The period was the subscription's own until 2025, and is each item's since.
+            let mut periods = vec![(self.current_period_start, self.current_period_end)];
+            periods.extend(
+                list.items()?
+                    .iter()
+                    .map(|item| (item.current_period_start, item.current_period_end)),
+            );
+            for (start, end) in periods {
+                period_start = period_start.max(start.time("period")?);
+                paused_from = paused_from.max(end.time("period")?);
             }
-            for offer in [item.price, item.plan] {
-                if let Ok(Some(OfProduct { product })) = offer.object("price") {
-                    ids.push(product.optional_id("product")?);
-                }
-            }
-            for id in ids.into_iter().flatten().map(ItemId) {
-                if !items.contains(&id) {
-                    items.push(id);
-                }
-            }
+            paused_from.ok_or("its collection is paused, and it has no period")?;
         }
-        if items.is_empty() {
-            return Err("it has no items".into());
-        }
-        wire::checked_holding(HoldingData {
+        let holding = wire::checked_holding(HoldingData {
             id: HoldingId(id),
             record: RecordId(self.customer.id("customer")?),
             items,
-            state: HoldingState::new(self.status.id("status")?),
+            payment: Payment {
+                unbilled,
+                paused_from,
+                is_overdue: status == "past_due",
+                ..Payment::default()
+            },
+            state: HoldingState::new(status),
             until: None,
             renews_at: None,
-            payment: Default::default(),
-        })
+        })?;
+        let latest_invoice = self.latest_invoice.optional_id("invoice").unwrap_or_default();
+        Ok(Subscription { holding, has_more_items: list.has_more, period_start, latest_invoice })
     }
 }
 
-pub fn subscriptions(json: &str) -> Result<Rows<HoldingData>, Garbled> {
-    wire::rows::<Subscription>(json)
+pub fn subscriptions(json: &str) -> Result<Rows<Subscription>, Garbled> {
+    wire::rows::<SubscriptionRow>(json)
 }
 
-pub fn subscription(json: &str, id: Option<&HoldingId>) -> Result<HoldingData, Garbled> {
-    wire::one::<Subscription>(json, id.map(HoldingId::as_str))
+pub fn subscription(json: &str, id: Option<&HoldingId>) -> Result<Subscription, Garbled> {
+    wire::one::<SubscriptionRow>(json, id.map(HoldingId::as_str))
 }
 
 /// What an event is about. Its copy of the thing may be stale, so the thing is read again.
 pub enum Event {
     Customer(RecordId, Option<Box<RecordData>>),
     Subscription(HoldingId, Option<Box<HoldingData>>),
+    /// A Checkout Session for a one-time payment, with the buyer's email.
+    Purchase(HoldingId, Option<String>),
+    /// These two name a payment intent.
+    Refund(String),
+    Dispute(String),
     Other,
+}
+
+/// What is needed of a session, a charge or a dispute in an event.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct PaymentCopy<'a> {
+    #[serde(borrow)]
+    mode: Scalar<'a>,
+    customer_details: Scalar<'a>,
+    payment_intent: Scalar<'a>,
 }
 
 #[derive(Default, Deserialize)]
@@ -217,6 +306,11 @@ impl<'a> Row<'a> for EventRow<'a> {
             let Data { object } = self.data.object("data")?.unwrap_or_default();
             Ok::<_, Flaw>((object.id("subject")?, object.json().unwrap_or_default()))
         };
+        let payment = || {
+            wire::object::<PaymentCopy>(subject()?.1)
+                .map_err(|_| Flaw::from("its subject has an unexpected shape"))
+        };
+        let intent = || payment()?.payment_intent.optional_id("payment intent");
         Ok(match self.kind.id("type")?.as_str() {
             "customer.created" | "customer.updated" | "customer.deleted" => {
                 let (id, json) = subject()?;
@@ -227,7 +321,27 @@ impl<'a> Row<'a> for EventRow<'a> {
             }
             kind if kind.starts_with("customer.subscription.") => {
                 let (id, json) = subject()?;
-                Event::Subscription(HoldingId(id), subscription(json, None).ok().map(Box::new))
+                Event::Subscription(
+                    HoldingId(id),
+                    subscription(json, None).ok().map(|copy| copy.holding.into()),
+                )
+            }
+            "checkout.session.completed" | "checkout.session.async_payment_succeeded"
+                if payment()?.mode.json() == Some(r#""payment""#) =>
+            {
+                let buyer =
+                    payment()?.customer_details.object::<Customer>("buyer").unwrap_or_default();
+                Event::Purchase(
+                    HoldingId(subject()?.0),
+                    buyer.and_then(|buyer| buyer.email.lenient()),
+                )
+            }
+            // A refund that fails gives the purchase back.
+            "charge.refunded" | "charge.refund.updated" | "refund.failed" => {
+                intent()?.map_or(Event::Other, Event::Refund)
+            }
+            "charge.dispute.closed" | "charge.dispute.funds_reinstated" => {
+                intent()?.map_or(Event::Other, Event::Dispute)
             }
             _ => Event::Other,
         })

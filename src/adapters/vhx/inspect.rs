@@ -7,27 +7,23 @@ use super::Vhx;
 use super::wire::{self, PRODUCTS, VIDEOS};
 use crate::model::{HoldingId, ItemId, RecordData, RecordId};
 use crate::provider::common::check_search_keys;
-use crate::provider::extras::{Video, WatchlistEdit, Watchlists};
+use crate::provider::extras::{CatalogueQuery, CatalogueSearch, Video, WatchlistEdit, Watchlists};
 use crate::provider::http::{Ask, Reply, Request};
 use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
 use crate::provider::wire::{Garbled, Scalar, major_units, object};
-use crate::provider::{Result, Urgency};
+use crate::provider::{Error, Result, Urgency};
 
 const SEARCH_KEYS: [&str; 5] = ["query", "email", "status", "product", "sort"];
+const ATTRIBUTES: [&str; 7] =
+    ["id", "name", "email", "plan", "platform", "created_at", "updated_at"];
 
 #[async_trait]
 impl Inspect for Vhx {
     async fn catalogue(&self, detail: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
-        let ask = Urgency::Fresh.into();
-        let mut products = self.products(ask).await?;
-        if detail == CatalogueDetail::Prices {
-            for product in &mut products {
-                let request = Request::get(&["products", product.id.as_str(), "prices"]);
-                product.prices =
-                    self.client.lookup(&request, ask, prices).await?.unwrap_or_default();
-            }
-        }
-        Ok(Some(products))
+        Ok(Some(match detail {
+            CatalogueDetail::Ids => self.products(Urgency::Fresh.into()).await?,
+            CatalogueDetail::Prices => self.search_catalogue(&CatalogueQuery::default()).await?,
+        }))
     }
 
     async fn holder_count(&self, item: &ItemId) -> Result<Option<u64>> {
@@ -37,18 +33,23 @@ impl Inspect for Vhx {
     }
 
     async fn live(&self, record: &RecordId, _: &[HoldingId], _: bool) -> Vec<Section> {
-        let section = async |title, list| {
-            let videos = self.videos(record, list, Ask::once(Urgency::Fresh)).await;
-            let row = |video: Video| vec![video.id, video.title.unwrap_or_default()];
+        let ask = Ask::once(Urgency::Fresh);
+        let section = async |title, request| {
+            let row = |video: Video| vec![video.label(), video.title.unwrap_or_default()];
+            let videos = self.videos(request, record, ask).await;
             Section::new(
                 title,
                 &["video", "title"],
                 videos.map(|videos| videos.into_iter().map(row).collect()),
             )
         };
-        let sections =
-            tokio::join!(section("Watching", "watching"), section("Watchlist", "watchlist"));
-        vec![sections.0, sections.1]
+        let request = Request::get(&["customers", record.as_str()]);
+        let (watching, watchlist, customer) = tokio::join!(
+            section("Watching", Request::get(&["customers", record.as_str(), "watching"])),
+            section("Watchlist", whole_watchlist(record)),
+            self.client.get(&request, ask, |reply| object(&reply.body)),
+        );
+        vec![watching, watchlist, Section::of_attributes("Customer", &customer, &ATTRIBUTES)]
     }
 
     async fn search(&self, terms: &[(String, String)], limit: usize) -> Result<Vec<RecordData>> {
@@ -56,7 +57,7 @@ impl Inspect for Vhx {
         let mut request = Request::get(&["customers"]);
         for (key, value) in terms {
             request = match key.as_str() {
-                "product" => request.param(key, self.product_href(&ItemId::new(value))),
+                "product" => request.param(key, self.href_of(value, "products")?),
                 _ => request.param(key, value),
             };
         }
@@ -70,9 +71,35 @@ impl Inspect for Vhx {
 }
 
 #[async_trait]
+impl CatalogueSearch for Vhx {
+    async fn search_catalogue(&self, query: &CatalogueQuery) -> Result<Vec<CatalogueItem>> {
+        let ask = Urgency::Fresh.into();
+        let filters = [
+            ("query", query.text.as_deref()),
+            ("active", query.active_only.then_some("true")),
+            ("sort", query.sort.as_deref()),
+        ];
+        let request =
+            filters.into_iter().fold(Request::get(&["products"]), |request, (name, value)| {
+                value.into_iter().fold(request, |request, value| request.param(name, value))
+            });
+        let mut products =
+            self.client.pages(&PRODUCTS, request, ask, wire::products).select(|_| true).await?;
+        for product in &mut products {
+            let request = Request::get(&["products", product.id.as_str(), "prices"]);
+            product.prices = self.client.lookup(&request, ask, prices).await?.unwrap_or_default();
+        }
+        Ok(products)
+    }
+}
+
+#[async_trait]
 impl Watchlists for Vhx {
-    async fn watchlist(&self, record: &RecordId) -> Result<Vec<Video>> {
-        self.videos(record, "watchlist", Urgency::Fresh.into()).await
+    async fn watchlist(&self, record: &RecordId, only: Option<u64>) -> Result<Vec<Video>> {
+        let request = only
+            .into_iter()
+            .fold(whole_watchlist(record), |request, id| request.param("source_id", id));
+        self.videos(request, record, Urgency::Fresh.into()).await
     }
 
     async fn edit_watchlist(
@@ -86,7 +113,7 @@ impl Watchlists for Vhx {
             video: &'a str,
         }
         let path = ["customers", record.as_str(), "watchlist"];
-        let video = self.client.href("videos", video.rsplit('/').next().unwrap_or(video));
+        let video = self.href_of(video, "videos")?;
         let request = match edit {
             WatchlistEdit::Add => Request::put(&path),
             WatchlistEdit::Remove => Request::delete(&path).param("video", &video),
@@ -104,8 +131,21 @@ impl Vhx {
             .await
     }
 
-    async fn videos(&self, record: &RecordId, list: &str, ask: Ask) -> Result<Vec<Video>> {
-        let request = self.as_viewer(Request::get(&["customers", record.as_str(), list]), record);
+    /// The href for an id, or for an href that a person has pasted. Each kind numbers its own ids.
+    fn href_of(&self, given: &str, kind: &str) -> Result<String> {
+        let mut segments = given.trim().trim_end_matches('/').rsplit('/');
+        match (segments.next(), segments.next()) {
+            (Some(id), parent) if parent.is_none_or(|parent| parent == kind) => {
+                Ok(self.client.href(kind, id))
+            }
+            _ => Err(Error::Refused(format!(
+                "VHX takes only {kind} here, and that link is to something else"
+            ))),
+        }
+    }
+
+    async fn videos(&self, request: Request, record: &RecordId, ask: Ask) -> Result<Vec<Video>> {
+        let request = self.as_viewer(request, record);
         Ok(self
             .client
             .pages(&VIDEOS, request, ask, wire::videos)
@@ -117,6 +157,11 @@ impl Vhx {
     fn as_viewer(&self, request: Request, record: &RecordId) -> Request {
         request.header("vhx-customer", self.client.href("customers", record.as_str()))
     }
+}
+
+/// Collections come only with `show_all`.
+fn whole_watchlist(record: &RecordId) -> Request {
+    Request::get(&["customers", record.as_str(), "watchlist"]).param("show_all", true)
 }
 
 fn prices(reply: &Reply) -> std::result::Result<Vec<Price>, Garbled> {

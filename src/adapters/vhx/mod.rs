@@ -111,6 +111,6 @@ impl Provider for Vhx {
     }
 
     fn extras(&self) -> Extras<'_> {
-        Extras { watchlists: Some(self), ..Extras::default() }
+        Extras { watchlists: Some(self), catalogue_search: Some(self), ..Extras::default() }
     }
 }

@@ -32,6 +32,8 @@ struct Page<'a> {
     _links: Option<Links>,
     #[serde(default)]
     total: Scalar<'a>,
+    #[serde(default)]
+    count: Scalar<'a>,
 }
 
 #[derive(Default, Deserialize)]
@@ -46,6 +48,8 @@ struct Embedded<'a> {
 
 #[derive(Deserialize)]
 struct Links {
+    #[serde(rename = "self")]
+    this: Option<Link>,
     next: Option<Link>,
 }
 
@@ -60,11 +64,14 @@ fn open<'r>(
 ) -> Result<Envelope<'r>, Garbled> {
     let page: Page = wire::object(&reply.body)?;
     let more = match page._links.and_then(|links| links.next) {
-        Some(Link { href: Some(href) }) => More::At(href),
+        Some(Link { href: Some(_) }) => More::Yes,
         Some(Link { href: None }) => More::No,
         None => More::Untold,
     };
     let rows = list(page._embedded).json().ok_or_else(Garbled::shape)?;
+    // The reference writes an empty list with braces.
+    let is_empty = page.total.count().or(page.count.count()) == Some(0) && rows.starts_with('{');
+    let rows = if is_empty { "[]" } else { rows };
     Ok(Envelope { rows, total: page.total.count(), more })
 }
 
@@ -159,7 +166,7 @@ pub fn parts(holding: &HoldingId) -> Option<(RecordId, ItemId)> {
     Some((RecordId::new(record), ItemId::new(product)))
 }
 
-/// A product or a video.
+/// A product, a video or a collection.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Named<'a> {
@@ -167,10 +174,21 @@ struct Named<'a> {
     id: Scalar<'a>,
     name: Scalar<'a>,
     title: Scalar<'a>,
+    is_active: Scalar<'a>,
+    #[serde(rename = "type")]
+    kind: Scalar<'a>,
+    _links: Scalar<'a>,
+}
+
+struct Entry {
+    id: String,
+    name: Option<String>,
+    is_inactive: bool,
+    is_collection: bool,
 }
 
 impl<'a> Row<'a> for Named<'a> {
-    type Out = (String, Option<String>);
+    type Out = Entry;
     const NOUN: &'static str = "item";
 
     fn id(&self) -> Scalar<'a> {
@@ -178,12 +196,25 @@ impl<'a> Row<'a> for Named<'a> {
     }
 
     fn translate(self, id: String) -> Result<Self::Out, Flaw> {
-        Ok((id, self.title.lenient().or(self.name.lenient())))
+        let href =
+            self._links.object::<Links>("links").ok().flatten().and_then(|links| links.this?.href);
+        Ok(Entry {
+            id,
+            name: self.title.lenient().or(self.name.lenient()),
+            is_inactive: self.is_active.json() == Some("false"),
+            is_collection: match href {
+                Some(href) => href.contains("/collections/"),
+                None => self.kind.lenient().is_some_and(|kind| kind != "video"),
+            },
+        })
     }
 }
 
 pub fn products(json: &str) -> Result<Rows<CatalogueItem>, Garbled> {
-    let product = |(id, name)| CatalogueItem { id: ItemId(id), name, prices: Vec::new() };
+    let product = |entry: Entry| CatalogueItem {
+        note: entry.is_inactive.then_some("inactive"),
+        ..CatalogueItem::new(ItemId(entry.id), entry.name)
+    };
     Ok(wire::rows::<Named>(json)?.map(product))
 }
 
@@ -192,7 +223,11 @@ pub fn product(reply: &Reply) -> Result<(), Garbled> {
 }
 
 pub fn videos(json: &str) -> Result<Rows<Video>, Garbled> {
-    Ok(wire::rows::<Named>(json)?.map(|(id, title)| Video { id, title }))
+    Ok(wire::rows::<Named>(json)?.map(|Entry { id, name, is_collection, .. }| Video {
+        id,
+        title: name,
+        is_collection,
+    }))
 }
 
 /// Any event about a customer has them read in full, since cancellations often omit the product.

@@ -11,7 +11,7 @@ pub enum SupportCommand {
     /// Search customers by email, name, company or phone, or with a vendor's own search
     Find(FindArgs),
     /// List each vendor's catalogue, with what is mapped and what is held
-    Products(Format),
+    Products(ProductsArgs),
     /// Join two customers who are one person
     Link(LinkArgs),
     /// Give a record its own customer, or confirm that two with one email are two people
@@ -61,6 +61,21 @@ pub struct FindArgs {
 }
 
 #[derive(Debug, Args)]
+pub struct ProductsArgs {
+    /// Only VHX's products that match this text
+    #[arg(long, value_name = "TEXT")]
+    pub query: Option<String>,
+    /// Only VHX's products that are on sale
+    #[arg(long)]
+    pub active: bool,
+    /// Only VHX's products, in this order
+    #[arg(long, value_parser = ["alphabetical", "newest", "oldest", "position"])]
+    pub sort: Option<String>,
+    #[command(flatten)]
+    pub format: Format,
+}
+
+#[derive(Debug, Args)]
 pub struct LinkArgs {
     /// An email, or a record as provider:id
     pub who: String,
@@ -91,8 +106,8 @@ pub struct UnlinkArgs {
 pub struct StatementArgs {
     /// An email, or a record as provider:id
     pub who: String,
-    /// Send it here instead of to the customer; may be repeated
-    #[arg(long, value_name = "EMAIL", value_delimiter = ',')]
+    /// Send it here instead of to the customer, as EMAIL or "NAME <EMAIL>"; may be repeated
+    #[arg(long, value_name = "EMAIL")]
     pub to: Vec<String>,
     /// Send a blind copy; may be repeated
     #[arg(long, value_name = "EMAIL", value_delimiter = ',')]
@@ -115,6 +130,9 @@ pub struct WatchlistArgs {
     /// The video's id
     #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub video: Option<String>,
+    /// Show only the video or collection with this id
+    #[arg(long, value_name = "ID")]
+    pub source_id: Option<u64>,
     #[command(flatten)]
     pub format: Format,
 }

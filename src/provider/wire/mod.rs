@@ -1,10 +1,12 @@
 //! Reading vendors' JSON: quick, forgiving about types, and one row at a time.
 
+mod lines;
 mod money;
 mod nesting;
 mod rows;
 mod scalar;
 
+pub use lines::Lines;
 pub use money::{major_units, per};
 pub use nesting::Nesting;
 pub use rows::{Decode, Row, Rows, object, one, rows};

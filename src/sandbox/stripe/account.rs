@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use strum::EnumString;
 
+use super::{Dispute, Purchase};
 use crate::sandbox::common::{DAY, Key, Row, Source, Table, key, now};
 
 pub(super) const CUSTOMER: &str = "cus_";
@@ -12,6 +13,8 @@ pub(super) const EVENT: &str = "evt_";
 pub struct Account {
     pub(super) customers: Table<Customer>,
     pub(super) subscriptions: Table<Subscription>,
+    pub(super) purchases: Table<Purchase>,
+    pub(super) disputes: Vec<Dispute>,
     pub(super) events: Table<Event>,
     pub(super) prices: Vec<Price>,
 }
@@ -46,7 +49,12 @@ pub struct Subscription {
     pub customer: String,
     /// One item for each price id.
     pub prices: Vec<String>,
+    /// Those of its prices that are at quantity 0.
+    pub unbilled: Vec<String>,
     pub status: Status,
+    pub is_collection_paused: bool,
+    /// When it was last renewed. During a pause, that invoice is void.
+    pub renewed_at: Option<i64>,
     pub cancel_at_period_end: bool,
     pub period_end: i64,
     pub created: i64,
@@ -73,7 +81,8 @@ pub struct Price {
     pub product: String,
     pub product_name: String,
     pub cents: u64,
-    pub interval: String,
+    /// `None` for a price that is paid once.
+    pub interval: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -90,6 +99,10 @@ pub struct Event {
 pub enum Subject {
     Customer(Box<Customer>),
     Subscription(Subscription),
+    Purchase(Purchase),
+    /// The charge that paid for it.
+    Charge(Purchase),
+    Dispute(Dispute),
 }
 
 /// The row behind an id such as `cus_000000000003e9`; none has the number 0.
@@ -97,7 +110,7 @@ pub(super) fn number(id: &str, prefix: &str) -> u64 {
     id.strip_prefix(prefix).and_then(|digits| u64::from_str_radix(digits, 16).ok()).unwrap_or(0)
 }
 
-fn next_id<R: Row>(table: &Table<R>, prefix: &str) -> String {
+pub(super) fn next_id<R: Row>(table: &Table<R>, prefix: &str) -> String {
     format!("{prefix}{:014x}", table.next_id())
 }
 
@@ -114,7 +127,7 @@ impl Account {
         let prices = vec![
             Price::new("price_gold", "prod_gold", "Gold", 1900),
             Price {
-                interval: "year".into(),
+                interval: Some("year".into()),
                 ..Price::new("price_gold_yearly", "prod_gold", "Gold", 19000)
             },
             Price::new("price_silver", "prod_silver", "Silver", 900),
@@ -122,6 +135,8 @@ impl Account {
         Self {
             customers: Table::new(after_id),
             subscriptions: Table::new(after_id),
+            purchases: Table::new(after_id),
+            disputes: Vec::new(),
             events: Table::new(after_id),
             prices,
         }
@@ -147,7 +162,10 @@ impl Account {
             id: next_id(&self.subscriptions, SUBSCRIPTION),
             customer: customer.into(),
             prices: vec![price.into()],
+            unbilled: Vec::new(),
             status: Status::Active,
+            is_collection_paused: false,
+            renewed_at: None,
             cancel_at_period_end: false,
             period_end: now() + 30 * DAY,
             created,
@@ -203,8 +221,12 @@ impl Price {
             product: product.into(),
             product_name: product_name.into(),
             cents,
-            interval: "month".into(),
+            interval: Some("month".into()),
         }
+    }
+
+    pub fn once(self) -> Self {
+        Self { interval: None, ..self }
     }
 }
 

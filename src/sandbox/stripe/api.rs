@@ -103,6 +103,14 @@ impl Vendor for Account {
                     .ok_or_else(|| Refusal::missing("Subscription"))?;
                 Ok(Reply::json(200, &wire::subscription(self, row, wire::version(call))))
             }
+            ("GET", ["subscription_items"]) => {
+                let id =
+                    number(call.request.param("subscription").unwrap_or_default(), SUBSCRIPTION);
+                let row =
+                    self.subscriptions.get(id).ok_or_else(|| Refusal::missing("Subscription"))?;
+                let items = wire::items(self, row, wire::version(call));
+                catalogue_page(call, &Vec::from_iter(items.rev().map(|item| json!(item))))
+            }
             ("GET", ["events"]) => self.list_events(call),
             ("GET", ["events", id]) => {
                 let event =
@@ -117,6 +125,7 @@ impl Vendor for Account {
                     self.catalogue(call, kind).into_iter().find(|object| object["id"] == *id);
                 Ok(Reply::json(200, &object.ok_or_else(|| Refusal::missing("Object"))?))
             }
+            ("GET", path) => self.serve_payments(call, path),
             _ => Err(Refusal::missing("Route")),
         }
     }
@@ -148,7 +157,9 @@ impl Account {
             object
         };
         let mut objects = Vec::new();
-        for object in self.prices.iter().map(show) {
+        for object in
+            self.prices.iter().filter(|price| kind != "plans" || price.interval.is_some()).map(show)
+        {
             if !objects.iter().any(|known: &Value| known["id"] == object["id"]) {
                 objects.push(object);
             }

@@ -17,7 +17,7 @@ const LARGEST_LIMIT: usize = 100;
 const EVENTS_KEPT: i64 = 30 * DAY;
 
 /// One page of `ids`, which ascend. `place` turns a cursor into such an id, or 0 if it is none.
-fn page<T: Serialize>(
+pub(super) fn page<T: Serialize>(
     call: &Call,
     ids: &[u64],
     place: impl Fn(&str) -> u64,

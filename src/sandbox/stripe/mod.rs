@@ -1,12 +1,14 @@
-//! Stripe: customers, subscriptions, prices with their products and plans, and events.
+//! Stripe: customers, subscriptions, purchases, disputes, prices with their products and plans, and events.
 
 mod account;
 mod api;
 mod control;
 mod lists;
+mod payments;
 mod wire;
 
 pub use account::{Account, Address, Customer, Event, Price, Status, Subject, Subscription};
+pub use payments::{Dispute, Purchase};
 
 use super::common::{Sandbox, quirks};
 

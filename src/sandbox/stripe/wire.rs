@@ -8,6 +8,8 @@ const CURRENT_VERSION: &str = "2026-06-24.dahlia";
 const OLD_VERSION: &str = "2020-08-27";
 /// From this version on, a billing period belongs to each item.
 const PERIODS_MOVED: &str = "2025-03-31";
+/// How many items a subscription or a session shows inside itself.
+pub const INLINE_ITEMS: usize = 10;
 
 fn account_version(quirks: &Quirks) -> &'static str {
     if quirks.account_version_is_old { OLD_VERSION } else { CURRENT_VERSION }
@@ -33,6 +35,8 @@ pub struct SubscriptionBody<'a> {
     status: Status,
     cancel_at_period_end: bool,
     created: i64,
+    pause_collection: Option<Value>,
+    latest_invoice: String,
     items: List<'a, Item<'a>>,
     #[serde(flatten)]
     period: Option<Period>,
@@ -46,7 +50,7 @@ struct Period {
 
 #[derive(Serialize)]
 #[serde(tag = "object", rename = "subscription_item")]
-struct Item<'a> {
+pub struct Item<'a> {
     id: String,
     subscription: &'a str,
     quantity: u32,
@@ -65,7 +69,7 @@ pub struct PriceBody<'a> {
     product: &'a str,
     currency: &'static str,
     unit_amount: u64,
-    recurring: Recurrence<'a>,
+    recurring: Option<Recurrence<'a>>,
 }
 
 #[derive(Serialize)]
@@ -78,7 +82,7 @@ pub struct PlanBody<'a> {
     currency: &'static str,
     amount: u64,
     #[serde(flatten)]
-    recurrence: Recurrence<'a>,
+    recurrence: Option<Recurrence<'a>>,
 }
 
 #[derive(Serialize)]
@@ -97,10 +101,9 @@ pub fn price<'a>(account: &'a Account, id: &'a str) -> PriceBody<'a> {
         product: known.map_or("prod_archived", |price| &price.product),
         currency: "usd",
         unit_amount: known.map_or(0, |price| price.cents),
-        recurring: Recurrence {
-            interval: known.map_or("month", |price| &price.interval),
-            interval_count: 1,
-        },
+        recurring: known
+            .map_or(Some("month"), |price| price.interval.as_deref())
+            .map(|interval| Recurrence { interval, interval_count: 1 }),
     }
 }
 
@@ -114,36 +117,47 @@ pub fn product(price: &Price) -> Value {
     json!({ "id": price.product, "object": "product", "name": price.product_name, "active": true })
 }
 
+fn period(row: &Subscription) -> Period {
+    Period { current_period_start: row.period_end - 30 * DAY, current_period_end: row.period_end }
+}
+
+pub fn items<'a>(
+    account: &'a Account,
+    row: &'a Subscription,
+    version: &str,
+) -> impl DoubleEndedIterator<Item = Item<'a>> + use<'a> {
+    let period = (version >= PERIODS_MOVED).then(|| period(row));
+    row.prices.iter().enumerate().map(move |(place, id)| Item {
+        id: format!("si_{}_{place}", row.id),
+        subscription: &row.id,
+        quantity: (!row.unbilled.contains(id)).into(),
+        price: price(account, id),
+        plan: plan(account, id),
+        period,
+    })
+}
+
 pub fn subscription<'a>(
     account: &'a Account,
     row: &'a Subscription,
     version: &str,
 ) -> SubscriptionBody<'a> {
-    let period = Period {
-        current_period_start: row.period_end - 30 * DAY,
-        current_period_end: row.period_end,
-    };
-    let on_items = version >= PERIODS_MOVED;
-    let item = |(place, id): (usize, &'a String)| Item {
-        id: format!("si_{}_{place}", row.id),
-        subscription: &row.id,
-        quantity: 1,
-        price: price(account, id),
-        plan: plan(account, id),
-        period: on_items.then_some(period),
-    };
     SubscriptionBody {
         id: &row.id,
         customer: &row.customer,
         status: row.status,
         cancel_at_period_end: row.cancel_at_period_end,
         created: row.created,
+        pause_collection: row
+            .is_collection_paused
+            .then(|| json!({ "behavior": "void", "resumes_at": null })),
+        latest_invoice: row.latest_invoice_id(),
         items: List {
             url: "/v1/subscription_items",
-            has_more: false,
-            data: row.prices.iter().enumerate().map(item).collect(),
+            has_more: row.prices.len() > INLINE_ITEMS,
+            data: items(account, row, version).take(INLINE_ITEMS).collect(),
         },
-        period: (!on_items).then_some(period),
+        period: (version < PERIODS_MOVED).then(|| period(row)),
     }
 }
 
@@ -153,6 +167,9 @@ pub fn event(account: &Account, event: &Event, quirks: &Quirks) -> Value {
     let object = match &event.subject {
         Subject::Customer(customer) => json!(customer),
         Subject::Subscription(row) => json!(subscription(account, row, version)),
+        Subject::Purchase(purchase) => purchase.session(),
+        Subject::Charge(purchase) => purchase.charge(),
+        Subject::Dispute(dispute) => json!(dispute),
     };
     json!({
         "id": event.id,

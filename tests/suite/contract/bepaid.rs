@@ -1,5 +1,6 @@
 use chrono::{TimeDelta, Utc};
 use custsync::model::{HoldingId, Profile};
+use custsync::provider::inspect::CatalogueDetail;
 use custsync::provider::{Reading, Rejection, Subject, Urgency};
 use custsync::sandbox::bepaid::{Account, Quirks, State};
 use custsync::sandbox::{Fault, Rule, Webhook};
@@ -129,4 +130,45 @@ async fn a_signature_decides_where_there_is_one_and_a_key() {
     for other in [harness.sandbox.transaction_webhook(), harness.sandbox.expired_token_webhook()] {
         assert_eq!(harness.deliver(&other), Ok(vec![]));
     }
+}
+
+#[tokio::test]
+async fn a_renewal_without_active_to_is_no_lapse() {
+    let harness = Harness::under(Quirks::default()).await;
+    let id = Account::hold(&harness.sandbox, &harness.add_ann());
+    harness.sandbox.set_active_to(id.as_str(), None);
+    harness.sandbox.set_state(id.as_str(), State::Processing);
+    let renewal = Some("2099-01-01T00:00:00Z");
+    for (cycles, renew_at, state) in [
+        (Some(3), renewal, "processing"),
+        (Some(3), None, "processing"),
+        (None, renewal, "unknown"),
+        (Some(0), None, "pending"),
+    ] {
+        let told = Fault::rewrite(move |reply| {
+            (reply["paid_billing_cycles"], reply["renew_at"]) = (cycles.into(), renew_at.into());
+        });
+        harness.sandbox.inject(Rule::any(told).once());
+        assert_eq!(harness.holding(&id).await.unwrap().unwrap().state.to_string(), state);
+    }
+}
+
+#[tokio::test]
+async fn a_test_plan_is_marked() {
+    let harness = Harness::under(Quirks::default()).await;
+    harness.sandbox.inject(Rule::any(Fault::rewrite(|plans| plans[1]["test"] = true.into())));
+    let plans =
+        harness.provider.inspect().catalogue(CatalogueDetail::Prices).await.unwrap().unwrap();
+    assert_eq!([plans[0].note, plans[1].note], [None, Some("test plan")]);
+}
+
+#[tokio::test]
+async fn a_404_is_an_empty_list_only_while_no_record_is_known_and_the_key_works() {
+    let harness =
+        Harness::under(Quirks { wrong_credentials_status: 404, ..Quirks::default() }).await;
+    harness.sandbox.inject(Rule::get("/customers", Fault::status(404)));
+    assert!(harness.list_first().await.unwrap().end.full);
+    fails!(harness.list().await, Unavailable);
+    harness.sandbox.rotate_key();
+    fails!(harness.list_first().await, Unavailable);
 }

@@ -37,13 +37,21 @@ async fn each_status_has_its_word_and_an_expiry_date_counts() {
 }
 
 #[tokio::test]
-async fn licences_that_are_not_told_are_not_taken_for_none() {
+async fn silence_about_licences_means_none_only_where_nothing_says_otherwise() {
     let harness = Harness::under(Quirks::default()).await;
-    let ann = harness.add_ann();
-    let untold =
-        Fault::rewrite(|reply| drop(reply["data"].as_object_mut().unwrap().remove("licenses")));
-    harness.sandbox.inject(Rule::any(untold));
-    fails!(harness.record(&ann, &[]).await, Unreadable);
+    let (ann, bo) = (harness.add_ann(), Account::add(&harness.sandbox, "bo@example.test", "Bo"));
+    let licence = Account::hold(&harness.sandbox, &ann);
+    let untold = |at: &'static str| {
+        Fault::rewrite(move |reply| {
+            drop(reply.pointer_mut(at).unwrap().as_object_mut().unwrap().remove("licenses"))
+        })
+    };
+    harness.sandbox.inject(Rule::get("/v2/customers/", untold("/data")));
+    assert_eq!(harness.record(&ann, &[]).await.unwrap().unwrap().holdings[0].id, licence);
+
+    harness.sandbox.inject(Rule::get("/v2/customers", untold("/data/0")).exact());
+    assert_eq!(harness.record(&bo, &[]).await.unwrap().unwrap().holdings, []);
+    fails!(harness.record(&ann, &[&licence]).await, Unreadable);
 }
 
 #[tokio::test]
@@ -111,4 +119,23 @@ async fn support_works_by_key_and_shows_one_only_when_asked() {
         )
         .contains(SECRET_MARK)
     );
+}
+
+#[tokio::test]
+async fn history_has_names_and_a_key_is_masked_wherever_it_stands() {
+    let harness = Harness::under(Quirks::default()).await;
+    let ann = harness.add_ann();
+    let key = harness.sandbox.licence(number(&Account::hold(&harness.sandbox, &ann))).unwrap().key;
+    harness
+        .sandbox
+        .edit_customer(number(&ann), |customer| customer.note = Some(format!("Sent {key}")));
+    harness.sandbox.inject(Rule::any(Fault::rewrite(|reply| {
+        let history = [1, 4, 6, 7].map(|kind| serde_json::json!({ "type": kind }));
+        reply["data"]["licenses"][0]["history"] = history.into();
+    })));
+    let sections = harness.provider.inspect().live(&ann, &[], false).await;
+    let events = Vec::from_iter(sections[1].rows.iter().map(|row| &row[2]));
+    assert_eq!(events, ["activated", "blocked", "reset", "type 7"]);
+    let shown = format!("{sections:?}");
+    assert!(shown.contains("Sent ****") && !shown.contains(&key), "{shown}");
 }

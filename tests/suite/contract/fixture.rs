@@ -5,16 +5,6 @@ use custsync::provider::RefreshKind;
 use custsync::sandbox::{Sandbox, Vendor, Webhook, bepaid, devmate, invoiced, stripe, vhx};
 use serde_json::{Value, json};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Paging {
-    /// The list is one array.
-    None,
-    /// By a number, an offset or a cursor.
-    Counted,
-    /// Each page has a link to the next.
-    Linked,
-}
-
 pub trait VendorFixture: Vendor + Sized {
     const CUSTOMERS: &str;
     /// Where a reply keeps its rows, as a JSON pointer.
@@ -25,8 +15,11 @@ pub trait VendorFixture: Vendor + Sized {
     const ITEM: &str;
     /// An item that can be granted to someone who has `ITEM`.
     const SECOND_ITEM: &str = Self::ITEM;
-    const PAGING: Paging = Paging::Counted;
+    /// Otherwise its list is one array.
+    const IS_PAGED: bool = true;
     const HAS_CATALOGUE: bool = true;
+    /// Whether a person's search passes any key on to the vendor.
+    const TAKES_ANY_SEARCH_KEY: bool = false;
     /// Whether a webhook's proof covers its body.
     const SIGNS_BODY: bool = false;
 
@@ -61,7 +54,6 @@ impl VendorFixture for vhx::Account {
     const NAME: &str = "name";
     const ITEM: &str = "1";
     const SECOND_ITEM: &str = "2";
-    const PAGING: Paging = Paging::Linked;
 
     fn keys(sandbox: &Sandbox<Self>) -> Value {
         json!({ "api_key": sandbox.key(), "webhook_secret": sandbox.webhook_secret(), "create_rate": 100_000 })
@@ -109,7 +101,7 @@ impl VendorFixture for invoiced::Account {
     const ROWS: &str = "";
     const NAME: &str = "name";
     const ITEM: &str = "gold";
-    const PAGING: Paging = Paging::Linked;
+    const TAKES_ANY_SEARCH_KEY: bool = true;
     const SIGNS_BODY: bool = true;
 
     fn seed(sandbox: &Sandbox<Self>, count: usize) {
@@ -193,7 +185,7 @@ impl VendorFixture for bepaid::Account {
     const ROWS: &str = "";
     const NAME: &str = "first_name";
     const ITEM: &str = "pln_01";
-    const PAGING: Paging = Paging::None;
+    const IS_PAGED: bool = false;
 
     fn keys(sandbox: &Sandbox<Self>) -> Value {
         json!({ "shop_id": bepaid::SHOP_ID, "secret_key": sandbox.key(), "webhook": true, "fallback_ip": "192.0.2.1" })

@@ -91,10 +91,18 @@ impl<V: VendorFixture> Harness<V> {
     }
 
     pub async fn poll(&self, scope: &Scope) -> Result<Listing> {
-        let pages = Pages::default();
+        self.poll_into(scope, Pages::default()).await
+    }
+
+    /// A listing into an empty database.
+    pub async fn list_first(&self) -> Result<Listing> {
+        self.poll_into(&Scope::default(), Pages { is_first: true, ..Pages::default() }).await
+    }
+
+    async fn poll_into(&self, scope: &Scope, pages: Pages) -> Result<Listing> {
         let end = self.provider.list(scope, &pages).await?;
         let (mut read, mut longest_page) = (Reading::default(), 0);
-        for page in pages.0.into_inner().unwrap() {
+        for page in pages.pages.into_inner().unwrap() {
             longest_page = longest_page.max(page.records.len());
             read.records.extend(page.records);
             read.holdings.extend(page.holdings);
@@ -203,7 +211,10 @@ impl Listing {
 }
 
 #[derive(Default)]
-struct Pages(Mutex<Vec<Reading>>);
+struct Pages {
+    pages: Mutex<Vec<Reading>>,
+    is_first: bool,
+}
 
 #[async_trait]
 impl Sink for Pages {
@@ -212,11 +223,15 @@ impl Sink for Pages {
     }
 
     async fn page(&self, _: Time, page: Reading) -> Result<()> {
-        self.0.lock().unwrap().push(page);
+        self.pages.lock().unwrap().push(page);
         Ok(())
     }
 
     fn expect(&self, _: u64) {}
+
+    fn knows_records(&self) -> bool {
+        !self.is_first
+    }
 }
 
 pub fn can_grant(capabilities: &Capabilities) -> bool {

@@ -1,9 +1,11 @@
 use chrono::Utc;
 use custsync::model::{HoldingId, ItemId, Profile, RecordId};
-use custsync::provider::extras::Statement;
-use custsync::provider::{RefreshKind, RefreshRequest, Search};
+use custsync::provider::extras::{Recipient, Statement};
+use custsync::provider::inspect::CatalogueDetail;
+use custsync::provider::{AdapterDeps, RefreshKind, RefreshRequest, Search};
 use custsync::sandbox::invoiced::{Account, Card, Quirks};
 use custsync::sandbox::{Fault, Listing, Rule};
+use serde_json::json;
 
 use super::fixture::{VendorFixture, number};
 use super::harness::{self, ANN, by_email, permit, person, terms};
@@ -161,7 +163,7 @@ async fn support_shows_the_card_sends_a_statement_once_and_deletes() {
         assert_eq!(last[0].profile.name.as_deref(), Some("Customer 1"));
 
         let statement = Statement {
-            to: vec!["books@example.test".into()],
+            to: Recipient::parse_list(r#""Books, Tide & Co" <books@example.test>"#),
             bcc: vec!["a@example.test".into(), "b@example.test".into()],
             ..Statement::default()
         };
@@ -189,11 +191,79 @@ async fn support_shows_the_card_sends_a_statement_once_and_deletes() {
             Vec::from_iter(sent.iter().map(|sent| sent.to.concat())),
             ["books@example.test", ANN]
         );
+        assert_eq!(harness.sandbox.writes()[0].input()["to"][0]["name"], "Books, Tide & Co");
         assert_eq!(sent[0].bcc.as_deref(), Some("a@example.test,b@example.test"));
 
         for _ in 0..2 {
             harness.provider.extras().deletion.unwrap().delete_record(&ann).await.unwrap();
             assert!(harness.sandbox.find(ANN).is_empty());
         }
+    }
+}
+
+#[tokio::test]
+async fn the_catalogue_has_add_on_items_and_no_price_for_a_tiered_plan() {
+    let harness = Harness::under(Quirks { old_edition: true, ..Quirks::default() }).await;
+    let mapped_ids = ["gold", "tablet", "mistyped"].map(ItemId::new).into();
+    let harness =
+        harness.with_deps(json!({}), AdapterDeps { mapped_ids, ..AdapterDeps::default() });
+    harness
+        .sandbox
+        .add_addon(number(&Account::hold(&harness.sandbox, &harness.add_ann())), "tablet");
+    harness.sandbox.inject(
+        Rule::get("/plans", Fault::rewrite(|plans| plans[0]["pricing_mode"] = "tiered".into()))
+            .once(),
+    );
+    let catalogue = || harness.provider.inspect().catalogue(CatalogueDetail::Prices);
+    let items = catalogue().await.unwrap().unwrap();
+    assert_eq!((items[0].prices.len(), items[0].note), (0, Some("price varies")));
+    let has = |id| items.iter().any(|item| item.id == ItemId::new(id));
+    assert_eq!((has("tablet"), has("mistyped")), (true, false));
+
+    harness.sandbox.inject(Rule::get("/plans", Fault::status(404)));
+    assert_eq!(catalogue().await, Ok(None));
+}
+
+#[tokio::test]
+async fn a_bare_404_for_a_delete_is_believed_only_if_the_customer_is_gone() {
+    let harness = Harness::under(Quirks::default()).await;
+    let (ann, deletion) = (harness.add_ann(), harness.provider.extras().deletion.unwrap());
+    harness.sandbox.inject(Rule::writes(Fault::reply(404, "application/json", "")));
+    fails!(deletion.delete_record(&ann).await, Unavailable);
+    Account::delete(&harness.sandbox, &ann);
+    deletion.delete_record(&ann).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_create_carries_the_fixed_values_which_can_be_searched_for_and_shown() {
+    let fixed = json!({ "payment_terms": "NET 14", "collection_mode": "auto", "taxes": ["vat", 7], "notes": "From the shop", "metadata": { "origin": "shop" } });
+    let harness =
+        Harness::under(Quirks::awkward()).await.with_keys(json!({ "create_with": fixed }));
+    harness.sandbox.seed(0..3, None);
+    let made = harness.create(ANN).await.unwrap().records.remove(0);
+    let stored = harness.sandbox.find(ANN).remove(0);
+    assert!(stored.autopay && stored.metadata["origin"] == "shop" && made.marker.is_some());
+    assert_eq!(harness.sandbox.writes()[0].input()["taxes"], json!(["vat", "7"]));
+
+    // This sandbox ignores a filter on notes.
+    let inspect = harness.provider.inspect();
+    for term in
+        [("notes", "From the shop"), ("metadata.origin", "shop"), ("collection_mode", "auto")]
+    {
+        assert_eq!(inspect.search(&terms(&[term]), 9).await.unwrap(), std::slice::from_ref(&made));
+    }
+    let shown = inspect.live(&made.id, &[], false).await.pop().unwrap().rows;
+    assert!(shown.contains(&vec!["payment_terms".into(), "NET 14".into()]), "{shown:?}");
+}
+
+#[tokio::test]
+async fn a_plan_or_add_on_at_quantity_zero_is_not_held() {
+    let harness = Harness::under(Quirks::default()).await;
+    let id = Account::hold(&harness.sandbox, &harness.add_ann());
+    harness.sandbox.add_addon(number(&id), "extra");
+    for (zeroed, held) in [("/quantity", "extra"), ("/addons/0/quantity", "gold")] {
+        let zero = Fault::rewrite(move |reply| *reply.pointer_mut(zeroed).unwrap() = 0.into());
+        harness.sandbox.inject(Rule::any(zero).once());
+        assert_eq!(harness.holding(&id).await.unwrap().unwrap().items, [ItemId::new(held)]);
     }
 }

@@ -38,6 +38,7 @@ mod mutations;
 mod read_faults;
 mod reading;
 mod stripe;
+mod stripe_payments;
 mod vhx;
 mod webhooks;
 mod writing;

@@ -17,7 +17,7 @@ contract!(
     a_search_by_email_finds_whole_addresses_only,
     the_catalogue_has_the_item_with_its_price,
     a_vendor_that_is_down_leaves_gaps_in_the_live_view,
-    an_unknown_search_key_is_refused_unsent,
+    an_unknown_search_key_is_refused,
 );
 
 async fn a_listing_has_every_record_and_holding_and_no_secret<V: VendorFixture>(
@@ -144,13 +144,14 @@ async fn a_vendor_that_is_down_leaves_gaps_in_the_live_view<V: VendorFixture>(ha
     assert!(gaps.iter().all(|section| section.gap.as_ref().unwrap().contains("503")));
 }
 
-async fn an_unknown_search_key_is_refused_unsent<V: VendorFixture>(harness: Harness<V>) {
+async fn an_unknown_search_key_is_refused<V: VendorFixture>(harness: Harness<V>) {
     let ann = harness.add_ann();
     let message =
         fails!(harness.provider.inspect().search(&terms(&[("shoe", "9")]), 5).await, Refused);
-    assert_eq!(harness.sandbox.request_count(), 0);
+    assert_eq!(harness.sandbox.request_count(), usize::from(V::TAKES_ANY_SEARCH_KEY));
     if harness.capabilities.searchable {
-        assert!(message.contains("shoe") && message.contains("email"), "{message}");
+        let lists_keys = V::TAKES_ANY_SEARCH_KEY || message.contains("email");
+        assert!(message.contains("shoe") && lists_keys, "{message}");
         V::seed(&harness.sandbox, 8);
         let found = harness.provider.inspect().search(&terms(&[("email", ANN)]), 5).await.unwrap();
         assert_eq!(Vec::from_iter(found.into_iter().map(|record| record.id)), [ann]);

@@ -22,16 +22,13 @@ async fn a_subscription_answers_to_its_price_and_product_in_old_shapes_too() {
 }
 
 #[tokio::test]
-async fn after_a_gap_that_events_cannot_bridge_everything_is_listed() {
+async fn after_a_gap_that_events_cannot_bridge_a_listing_is_asked_for() {
     let harness = Harness::under(Quirks::default()).await;
     harness.sandbox.seed(0..3, None);
-    for (days, is_full) in [(20, false), (29, true)] {
+    for (days, is_bridged) in [(20, true), (29, false)] {
         let cursor = Some((Utc::now() - TimeDelta::days(days)).timestamp().to_string());
         let listing = harness.poll(&Scope { cursor, ..Scope::default() }).await.unwrap();
-        assert_eq!(
-            (listing.end.full, listing.record_ids().len()),
-            (is_full, if is_full { 3 } else { 0 })
-        );
+        assert_eq!((listing.end.full, listing.end.cursor.is_some()), (false, is_bridged));
     }
 }
 
@@ -57,7 +54,8 @@ async fn one_customer_that_fails_by_id_holds_up_nobody() {
     let broken = Account::add(&harness.sandbox, "bob@example.test", "Bob Roy");
     let id = Account::hold(&harness.sandbox, &harness.add_ann());
     harness.sandbox.inject(Rule::get(&format!("/v1/customers/{broken}"), Fault::status(500)));
-    let listing = harness.poll_after(&first).await.unwrap();
+    let given_up = harness.poll_after(&first).await.unwrap();
+    let listing = harness.poll_after(&given_up).await.unwrap();
     assert!(listing.end.full && harness.is_active(listing.holding(&id).unwrap()));
 }
 

@@ -9,7 +9,7 @@ use custsync::sandbox::{Fault, Rule};
 use futures_util::future::try_join_all;
 
 use super::fixture::number;
-use super::harness::{self, ANN, only, person, target};
+use super::harness::{self, ANN, only, person, target, terms};
 
 type Harness = harness::Harness<Account>;
 
@@ -206,7 +206,7 @@ async fn support_edits_a_watchlist_and_prices_in_every_currency() {
         .extras()
         .watchlists
         .unwrap()
-        .watchlist(&ann)
+        .watchlist(&ann, None)
         .await
         .unwrap()
         .into_iter()
@@ -217,4 +217,52 @@ async fn support_edits_a_watchlist_and_prices_in_every_currency() {
     let purchases = film.prices.iter().filter(|price| price.per.as_deref() == Some("purchase"));
     let purchases = purchases.map(|price| format!("{} {}", price.amount, price.currency));
     assert_eq!(Vec::from_iter(purchases), ["13.50 EUR", "12.00 GBP", "15.00 USD"]);
+}
+
+#[tokio::test]
+async fn a_pasted_link_counts_only_for_its_own_kind_of_thing() {
+    let harness = Harness::under(Quirks::default()).await;
+    let (ann, base) = (harness.add_ann(), harness.sandbox.url());
+    let by_link = terms(&[("product", &format!("{base}/products/3"))]);
+    assert_eq!(harness.provider.inspect().search(&by_link, 5).await.unwrap()[0].id, ann);
+    assert_eq!(harness.sandbox.requests()[0].param("product"), Some(&*by_link[0].1));
+
+    let watchlists = harness.provider.extras().watchlists.unwrap();
+    let add = async |link: String| watchlists.edit_watchlist(&ann, WatchlistEdit::Add, &link).await;
+    fails!(add(format!("{base}/collections/1")).await, Refused);
+    add(format!("{base}/videos/2")).await.unwrap();
+    assert_eq!(harness.sandbox.find(ANN)[0].watchlist, [2]);
+}
+
+#[tokio::test]
+async fn a_watchlist_shows_collections_and_an_empty_list_may_have_braces() {
+    let harness = Harness::under(Quirks::default()).await;
+    let ann = harness.add_ann();
+    let list = |total, items: serde_json::Value| {
+        Fault::json(
+            &serde_json::json!({ "total": total, "_embedded": { "items": items } }).to_string(),
+        )
+    };
+    let series = serde_json::json!([{ "id": 5, "name": "Tides", "type": "series" }]);
+    harness.sandbox.inject(Rule::any(list(1, series)).containing("show_all=true"));
+    harness
+        .sandbox
+        .inject(Rule::get(&format!("/customers/{ann}/watching"), list(0, serde_json::json!({}))));
+    let sections = harness.provider.inspect().live(&ann, &[], false).await;
+    assert_eq!((&sections[0].gap, sections[0].rows.len()), (&None, 0));
+    assert_eq!(sections[1].rows, [["collection 5", "Tides"]]);
+    assert!(sections[2].rows.contains(&vec!["plan".into(), "standard".into()]));
+}
+
+#[tokio::test]
+async fn a_link_to_another_origin_says_only_that_there_is_more() {
+    let (harness, other) =
+        (Harness::under(Quirks::default()).await, custsync::sandbox::Vhx::start().await);
+    harness.sandbox.seed(0..60, Some(1));
+    let link = format!("{}/customers?page=2", other.url());
+    let behind_gateway =
+        Fault::rewrite(move |page| page["_links"]["next"]["href"] = link.clone().into());
+    harness.sandbox.inject(Rule::any(behind_gateway).once());
+    assert_eq!(harness.poll(&Scope::default()).await.unwrap().record_ids().len(), 60);
+    assert_eq!(other.request_count(), 0);
 }

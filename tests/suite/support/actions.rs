@@ -54,6 +54,9 @@ async fn a_watchlist_is_listed_and_edited() {
     let shop = synced(GOLD_TO_VIDEO).await;
     assert_eq!(json(&shop, &["watchlist", ANN, "add", "2"]).await["watchlist"][0]["id"], "2");
     assert_eq!(shop.video.find(ANN)[0].watchlist, [2]);
+    let only = json(&shop, &["watchlist", ANN, "add", "3", "--source-id", "3"]).await;
+    assert_eq!(only["watchlist"].as_array().unwrap().len(), 1);
+    shop.run(&["watchlist", ANN, "remove", "3"]).await.exits(0);
     shop.run(&["watchlist", ANN, "add", "999999"]).await.exits(1);
     shop.run(&["watchlist", ANN, "add"]).await.exits(2);
     shop.run(&["watchlist", ANN, "remove", "2"]).await.exits(0).says("empty");
@@ -74,4 +77,22 @@ async fn a_reset_frees_one_activation_even_if_its_reply_is_lost() {
     shop.licences.inject(Rule::writes(Fault::StoreThenDrop));
     shop.run(&["reset-activation", &licence.key]).await.exits(1).says("was not sent again");
     assert_eq!(left(), 1);
+}
+
+#[tokio::test]
+async fn products_are_searched_and_sorted_by_the_vendor() {
+    let shop = synced(GOLD_TO_VIDEO).await;
+    let found =
+        json(&shop, &["products", "--query", "t", "--active", "--sort", "alphabetical"]).await;
+    let items = found["providers"]["video"]["items"].as_array().unwrap();
+    assert_eq!(
+        Vec::from_iter(items.iter().map(|item| &item["name"])),
+        ["The Long Tide", "Trailers"]
+    );
+    assert!(found["providers"].get("billing").is_none());
+
+    let retire =
+        Fault::rewrite(|page| page["_embedded"]["products"][0]["is_active"] = false.into());
+    shop.video.inject(Rule::get("/products", retire).exact());
+    shop.run(&["products"]).await.exits(0).says("Premium (inactive)");
 }

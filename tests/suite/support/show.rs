@@ -108,7 +108,7 @@ async fn live_masks_keys_and_marks_the_vendor_that_is_down() {
     let key = shop.licences.licences(ANN).remove(0).key;
     let ran = shop.run(&["show", ANN, "--live"]).await.exits(0);
     let ran = ran.says("Balance (live").says("Payment source").says("PAID THROUGH").says("****");
-    assert_eq!(ran.stdout.matches("! unavailable").count(), 2, "{}", ran.stdout);
+    assert_eq!(ran.stdout.matches("! unavailable").count(), 3, "{}", ran.stdout);
     assert!(!ran.stdout.contains(&key));
     shop.spawn(&["show", ANN, "--live", "--reveal-keys"]).wait_allowing_secrets().await.says(&key);
 }

@@ -41,7 +41,7 @@ async fn stripe_to_vhx() {
         product: "prod_membership".into(),
         product_name: "Membership".into(),
         cents: 700,
-        interval: "month".into(),
+        interval: Some("month".into()),
     });
     let customer = shop.stripe.add_customer(ANN, "Ann Lee");
     let subscription = shop.stripe.subscribe(&customer, "price_monthly");

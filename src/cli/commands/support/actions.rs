@@ -9,12 +9,13 @@ use crate::cli::output::Out;
 use crate::cli::session;
 use crate::engine::Engine;
 use crate::ops::actions;
-use crate::provider::extras::{Statement, Video, WatchlistEdit};
+use crate::provider::extras::{Recipient, Statement, Video, WatchlistEdit};
 
 pub async fn statement(engine: &Engine, args: StatementArgs, out: &mut Out) -> Result<()> {
     let StatementArgs { who, to, bcc, subject, message } = args;
-    let trimmed = |emails: Vec<String>| emails.iter().map(|each| each.trim().to_owned()).collect();
-    let statement = Statement { to: trimmed(to), bcc: trimmed(bcc), subject, message };
+    let to = to.iter().flat_map(|list| Recipient::parse_list(list)).collect();
+    let bcc = bcc.iter().map(|each| each.trim().to_owned()).collect();
+    let statement = Statement { to, bcc, subject, message };
     let record = actions::send_statement(engine, &who, &statement).await?;
     Ok(out.line(format!("The statement of {record} is on its way."))?)
 }
@@ -28,13 +29,15 @@ pub async fn watchlist(engine: &Engine, args: &WatchlistArgs, out: &mut Out) -> 
         Edit::Add => WatchlistEdit::Add,
         Edit::Remove => WatchlistEdit::Remove,
     });
-    let watchlist = actions::watchlist(engine, &args.who, edit.zip(args.video.as_deref())).await?;
+    let watchlist =
+        actions::watchlist(engine, &args.who, edit.zip(args.video.as_deref()), args.source_id)
+            .await?;
     if args.format.json {
         out.json(&Report { watchlist })?;
     } else if watchlist.is_empty() {
         out.line("The watchlist is empty.")?;
     } else {
-        let rows = watchlist.iter().map(|video| vec![video.id.clone(), cell(video.title.as_ref())]);
+        let rows = watchlist.iter().map(|video| vec![video.label(), cell(video.title.as_ref())]);
         out.table(&["video", "title"], rows.collect())?;
     }
     Ok(())

@@ -20,9 +20,9 @@ pub async fn run(engine: &Engine, command: SupportCommand, out: &mut Out) -> Res
     let ended = match command {
         SupportCommand::Show(args) => show::run(engine, &args, out).await,
         SupportCommand::Find(args) => find::run(engine, &args, out).await,
-        SupportCommand::Products(format) => {
+        SupportCommand::Products(args) => {
             session::require_providers(&engine.config)?;
-            return products::run(engine, format, out).await;
+            return products::run(engine, args, out).await;
         }
         SupportCommand::Link(args) => relink::link(engine, &args, out).await,
         SupportCommand::Unlink(args) => relink::unlink(engine, &args, out).await,

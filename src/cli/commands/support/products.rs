@@ -3,14 +3,20 @@
 use anyhow::Result;
 
 use super::cell;
-use crate::cli::Exit;
-use crate::cli::args::Format;
+use crate::cli::args::support::ProductsArgs;
 use crate::cli::output::{Out, Tone};
+use crate::cli::{Exit, UsageError};
 use crate::engine::Engine;
 use crate::ops::catalogue::{self, Item};
+use crate::provider::extras::CatalogueQuery;
 
-pub async fn run(engine: &Engine, format: Format, out: &mut Out) -> Result<Exit> {
-    let catalogues = catalogue::read(engine).await?;
+pub async fn run(engine: &Engine, args: ProductsArgs, out: &mut Out) -> Result<Exit> {
+    let ProductsArgs { query, active, sort, format } = args;
+    let query = CatalogueQuery { text: query, active_only: active, sort };
+    let catalogues = catalogue::read(engine, &query).await?;
+    if catalogues.providers.is_empty() {
+        return Err(UsageError("no provider in the config can search its catalogue".into()).into());
+    }
     let has_gap = catalogues.providers.values().any(|catalogue| catalogue.gap.is_some());
     let exit = if has_gap { Exit::Failed } else { Exit::Done };
     if format.json {
@@ -53,9 +59,10 @@ fn row(item: &Item) -> Vec<String> {
     if item.in_catalogue == Some(false) {
         mapping.push("not in the catalogue".to_owned());
     }
+    let note = item.note.map(|note| format!(" ({note})")).unwrap_or_default();
     vec![
         item.id.to_string(),
-        cell(item.name.as_ref()),
+        cell(item.name.as_ref()) + &note,
         item.holders.map_or_else(|| "?".to_owned(), |holders| holders.to_string()),
         mapping.join(", "),
         prices.collect::<Vec<_>>().join(", "),

@@ -7,7 +7,6 @@ mod resume;
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
-use url::Url;
 
 use super::failure::Cause;
 use super::{Ask, Client, Failure, Reply, Request};
@@ -61,7 +60,6 @@ pub struct Envelope<'r> {
 #[allow(dead_code)]
 pub enum More {
     Yes,
-    At(String),
     /// There is more, after this cursor.
     After(String),
     No,
@@ -198,10 +196,7 @@ impl<T> Pager<'_, T> {
         self.longest_page = self.longest_page.max(count);
         let rows_read = self.position.rows as u64;
         self.finished = match (more, total) {
-            (More::At(link), _) if !is_at(&self.client.base, &link) => {
-                return Err("the next page is at another host, and is not followed".into());
-            }
-            (More::Yes | More::At(_), _) => false,
+            (More::Yes, _) => false,
             (More::After(cursor), _) => {
                 self.position.last_id = Some(cursor);
                 false
@@ -256,11 +251,6 @@ impl<T> Pager<'_, T> {
         found.truncate(limit);
         Ok(found)
     }
-}
-
-/// The scheme may differ, since a server behind a TLS proxy often writes `http` in its links.
-fn is_at(base: &Url, link: &str) -> bool {
-    base.join(link).is_ok_and(|link| link.host() == base.host() && link.port() == base.port())
 }
 
 #[cfg(test)]
