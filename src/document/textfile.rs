@@ -29,25 +29,32 @@ pub fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// Decodes without replacing anything, drops a byte-order mark, and ends every line with `\n`.
+/// Decodes a file that must be UTF-8 or UTF-16. It replaces nothing, drops a byte-order mark, and
+/// ends every line with `\n`.
 ///
 /// The error completes a sentence about the file.
-pub fn decode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, String> {
-    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
-        return Err("is UTF-32; save it as UTF-8".to_owned());
-    }
-    let (text, malformed) = encoding.decode_without_bom_handling(bytes);
+pub fn decode_unicode(bytes: &[u8]) -> Result<String, String> {
+    refuse_utf32(bytes)?;
+    let encoding = marked_encoding(bytes).unwrap_or(UTF_8);
+    let (text, is_malformed) = encoding.decode_without_bom_handling(bytes);
     let text = unify_line_ends(text.trim_start_matches('\u{feff}'));
-    if malformed {
-        let line = line_of(&text, text.find('\u{fffd}').unwrap_or(0));
-        return Err(format!("is not valid {} at line {line}; save it as UTF-8", encoding.name()));
+    if is_malformed {
+        return Err(malformed(encoding, line_of(&text, text.find('\u{fffd}').unwrap_or(0))));
     }
     Ok(text)
 }
 
-/// Decodes a file that must be UTF-8 or UTF-16.
-pub fn decode_unicode(bytes: &[u8]) -> Result<String, String> {
-    decode(bytes, marked_encoding(bytes).unwrap_or(UTF_8))
+/// Its byte-order mark would pass for UTF-16's.
+pub fn refuse_utf32(start: &[u8]) -> Result<(), String> {
+    if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
+        return Err("is UTF-32; save it as UTF-8".to_owned());
+    }
+    Ok(())
+}
+
+/// Completes a sentence about a file that has bytes which its encoding forbids.
+pub fn malformed(encoding: &'static Encoding, line: usize) -> String {
+    format!("is not valid {} at line {line}; save it as UTF-8", encoding.name())
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.
@@ -55,7 +62,8 @@ pub fn line_of(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
-fn unify_line_ends(text: &str) -> String {
+/// Ends every line with `\n`.
+pub fn unify_line_ends(text: &str) -> String {
     let mut unified = String::with_capacity(text.len());
     let mut rest = text;
     while let Some((line, after)) = rest.split_once('\r') {

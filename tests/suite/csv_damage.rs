@@ -1,25 +1,17 @@
 //! A damaged spreadsheet is reported, and takes nobody's access away.
 
-use custsync::model::{HoldingData, ItemId, ItemSet, RecordId};
-use custsync::provider::{self, Error, Reading, Subject, Urgency};
+use custsync::model::{HoldingId, ItemId, ItemSet, RecordId};
+use custsync::provider::{Error, Subject, Urgency};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::csv::{CLEAN, List, holdings};
+use crate::csv::{CLEAN, List, confirm, holdings, mapping};
 
 const HEADER: &str = "email,name,product,expires\n";
 const ANN: &str = "ann@example.test,Ann Lee,Press,2031-01-01\n";
 const BOB: &str = "bob@example.test,Bob Roy,Press,\n";
-const MAPPED: &str = "[providers.v]\nkind = 'vhx'\napi_key = 'k'\nbase_url = 'http://127.0.0.1:1'\n\
-                      [products.x]\nfrom = { p = ['Press', '#VIP'] }\nto = { v = 1 }";
-
-/// The read by which the engine confirms that a holding is gone.
-async fn confirm(list: &List, holding: &HoldingData) -> provider::Result<Option<Reading>> {
-    let known = vec![holding.id.clone()];
-    let subject = Subject::Record { id: holding.record.clone(), known, items: ItemSet::Any };
-    list.csv.read(&subject, Urgency::Listing).await
-}
+const MAPPED: &str = "'Press', '#VIP'";
 
 #[tokio::test]
 async fn a_bad_row_is_named_by_its_line_and_its_holding_is_never_confirmed_gone() {
@@ -44,13 +36,14 @@ async fn a_bad_row_is_named_by_its_line_and_its_holding_is_never_confirmed_gone(
         ("ann@example.test,Ann Lee,Loading...,", "failed formula"),
         ("ann@example.test,Ann Lee,=LOWER(F2),", "failed formula"),
         ("ann@example.test,Ann Lee,1.2E+12,", "rounded number"),
-        ("ann@example.test,Ann Lee,\"Staff, Press\",", "is not one product"),
-        ("ann@example.test,Ann Lee,Press;,", "is not one product"),
+        ("ann@example.test,Ann Lee,Press & Partners,", "may be one product or several"),
+        ("\"ann@example.test, Al <al@example.test>\",Ann Lee,Press,", "but several"),
+        ("ann–lee@example.test,Ann Lee,Press,", "not one valid address"),
         ("ann@example.test,Lee, Ann,Press", "beside the product column"),
         ("ann@example.test,Press,", "beside the product column"),
         (&long_name, "limit of 2000 bytes"),
     ] {
-        let list = List::new(MAPPED, format!("Guests\r\n{HEADER}\n{row}\n{BOB}"));
+        let list = List::new(&mapping(MAPPED), format!("Guests\r\n{HEADER}\n{row}\n{BOB}"));
         let after = list.list().await;
         let [bad] = &after.unreadable[..] else { panic!("{row} gave {after:?}") };
         assert!(bad.reason.starts_with("line 4: ") && bad.reason.contains(problem), "{bad:?}");
@@ -86,14 +79,61 @@ async fn an_old_expiry_does_not_count_while_its_renewal_is_unreadable() {
 }
 
 #[tokio::test]
-async fn two_stray_quotes_do_not_swallow_the_rows_between_them() {
-    let rows = [HEADER, "ann@example.test,\"Ann,Press,\n", BOB, "cy@example.test,Cy\",Press,\n"];
-    let reading = List::new("", rows.concat()).list().await;
-    assert_eq!(
-        holdings(&reading),
-        ["bob@example.test/press listed -", "cy@example.test/press listed -"]
-    );
-    assert!(reading.unreadable[0].reason.starts_with("line 2: "));
+async fn rows_between_two_stray_quotes_are_neither_given_access_nor_taken_for_deleted() {
+    for (header, bad_rows) in [("email,name,product\n", 1), ("email,notes,product\n", 0)] {
+        let sound = "ann@example.test,A,Press\nbob@example.test,B,Press\ncy@example.test,C,Staff\n";
+        let list = List::new("", [header, sound].concat());
+        let before = list.list().await.holdings;
+        list.save([header, &sound.replace(",A,", ",\"A,").replace(",C,", ",C\",")].concat());
+        let after = list.list().await;
+        assert_eq!((after.records.len(), after.unreadable.len()), (1 - bad_rows, bad_rows));
+        for holding in &before {
+            let Err(Error::Unreadable(why)) = confirm(&list, holding).await else {
+                panic!("{holding:?}")
+            };
+            assert!(why.starts_with("line 2: a quoted cell"), "{why}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_address_in_a_note_is_nobody() {
+    let list = List::new("", "email,notes\nboss@example.test,\n");
+    let boss = &list.list().await.holdings[0];
+    for note in [
+        "\"Also copy\nboss@example.test, my manager\nThanks\"",
+        "\"Billing:\nBo, boss@example.test, ext 4\"",
+    ] {
+        list.save(format!("email,notes\nann@example.test,{note}\nbob@example.test,\n"));
+        let reading = list.list().await;
+        assert_eq!(
+            holdings(&reading),
+            ["ann@example.test/ listed -", "bob@example.test/ listed -"]
+        );
+        assert_eq!((reading.unreadable.len(), confirm(&list, boss).await), (0, Ok(None)));
+    }
+}
+
+#[tokio::test]
+async fn a_note_whose_quotes_are_broken_makes_no_person() {
+    for (note, expected) in [
+        ("\"Also copy\nboss@example.test, my manager", &[][..]),
+        (
+            "\"She said \"hi\"\nboss@example.test, my manager\nThanks\"",
+            &["bob@example.test/ listed -"],
+        ),
+        (
+            "\"Copy\nboss@example.test, the \"chief\"\nboss@example.test, thanks\"",
+            &["bob@example.test/ listed -"],
+        ),
+    ] {
+        let list =
+            List::new("", format!("email,notes\nann@example.test,{note}\nbob@example.test,\n"));
+        let reading = list.list().await;
+        assert_eq!(holdings(&reading), expected, "{note}");
+        assert!(reading.unreadable[0].reason.starts_with("line 2: a quote in it is not closed"));
+        assert!(reading.unreadable[1].reason.contains("whose quote at line 2 is not closed"));
+    }
 }
 
 #[tokio::test]
@@ -127,7 +167,7 @@ id,email,product,team,valid from,added to list
 3,di@example.test,Guest,Sales,,
 ";
     assert_eq!(
-        holdings(&List::new(MAPPED, content).list().await),
+        holdings(&List::new(&mapping(MAPPED), content).list().await),
         ["#A-B/#vip listed -", "3/guest listed -"]
     );
 }
@@ -170,7 +210,8 @@ async fn a_file_that_cannot_be_trusted_fails_the_poll_and_every_read() {
         (&b""[..], "is empty"),
         (b"\xef\xbb\xbf\r\n", "is empty"),
         (ANN.as_bytes(), "has no header row"),
-        (b"PK\x03\x04", "is a workbook"),
+        (b"PK\x03\x04", "zip archive that cannot be read"),
+        (b"\xd0\xcf\x11\xe0", "old .xls format"),
         (b"email,product\n\0\0\0\0\0\0\0\0", "is damaged"),
         (b"email,name\nzo\xc3\xab@example.test,\nann@example.test,Ren\xe9\n", "at line 2"),
         (b"email,name\nann@example.test,\xb1\xdd\xbb\xb0\n", "`encoding`"),
@@ -216,6 +257,12 @@ proptest! {
         let rows = String::from_iter(rows);
         let list = List::new("", format!("{header}\n{rows}{SOUND}{rows}"));
         let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let sam = Subject::Holding(HoldingId::new("sam@example.test/staff"));
+        let found = runtime.block_on(list.csv.read(&sam, Urgency::Listing));
+        // Two stray quotes can make valid CSV with the row inside a cell, which puts it in doubt.
+        let is_kept = matches!(found, Ok(Some(_)) | Err(Error::Unreadable(_)));
+        prop_assert!(is_kept, "{found:?}");
+        list.save(format!("{header}\n{}{SOUND}{rows}", rows.replace('"', "")));
         let found = holdings(&runtime.block_on(list.list()));
         prop_assert!(found.contains(&"sam@example.test/staff listed -".to_owned()), "{found:?}");
     }

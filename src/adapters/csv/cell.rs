@@ -1,46 +1,35 @@
 //! What the text of one cell stands for.
 
-use unicode_normalization::UnicodeNormalization;
-
-use crate::model::{ItemId, text};
-
-/// A product's id, from a cell or from the config. People type it, so case, spacing, letter width
-/// and a closing full stop make no difference.
-pub fn product(typed: &str) -> ItemId {
-    let folded = text::fold(&text::squeeze(&typed.nfkc().collect::<String>()));
-    let bare = folded.strip_suffix('.').filter(|rest| !rest.is_empty()).unwrap_or(&folded);
-    ItemId::new(without_point(bare))
-}
-
-/// The entries of a cell that may be a list, such as `Press, Staff`.
-pub fn entries(cell: &str) -> impl Iterator<Item = &str> {
-    cell.split([',', ';', '|', '/', '+', '&', '\t', '\n', '"']).flat_map(|part| part.split(" and "))
-}
+use crate::model::text;
 
 /// Some programs write a whole number as `12.0`.
 pub fn without_point(cell: &str) -> &str {
     cell.strip_suffix(".0").filter(|whole| whole.parse::<u64>().is_ok()).unwrap_or(cell)
 }
 
-/// The address in `ann@example.test`, `mailto:ann@example.test` or `Ann <ann@example.test>`.
-pub fn bare_email(cell: &str) -> Option<&str> {
-    let bracketed = cell.strip_suffix('>').and_then(|cell| cell.split_once('<'));
-    let email = bracketed.map_or(cell, |(_, email)| email.trim());
-    Some(email.strip_prefix("mailto:").unwrap_or(email)).filter(|email| is_email(email))
+/// Whether the cell is empty, or says that it is.
+pub fn is_placeholder(cell: &str) -> bool {
+    const MARKS: [&str; 10] = ["", "-", "–", "—", "n/a", "na", "none", "null", "nan", "\\N"];
+    MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
-pub fn is_email(text: &str) -> bool {
-    let Some((local, domain)) = text.split_once('@') else { return false };
-    let is_label = |label: &str| {
-        !label.is_empty() && label.chars().all(|c| c.is_alphanumeric() || matches!(c, '-' | '_'))
-    };
-    let is_foreign =
-        |c: char| c.is_whitespace() || c.is_control() || ",;:<>()[]\"\\|\u{200b}".contains(c);
-    !local.is_empty()
-        && !local.starts_with(['#', '=', '\''])
-        && !local.contains(is_foreign)
-        && domain.contains('.')
-        && domain.split('.').all(is_label)
+/// Exports put an apostrophe before text that a spreadsheet would take for a formula or a number.
+pub fn without_text_mark(cell: &str) -> &str {
+    let is_marked =
+        |rest: &&str| rest.starts_with(['+', '=', '-', '@']) || !rest.contains(char::is_alphabetic);
+    cell.strip_prefix('\'').filter(is_marked).unwrap_or(cell)
+}
+
+/// An amount such as `$1,200.50` or `-12,5`, in hundredths and without its sign.
+pub fn cents(cell: &str) -> Option<u64> {
+    let number = cell.trim_matches(|c: char| !c.is_ascii_digit());
+    if !number.chars().all(|c| c.is_ascii_digit() || c.is_whitespace() || ".,'".contains(c)) {
+        return None;
+    }
+    let split = number.rsplit_once(['.', ',']).filter(|(_, fraction)| fraction.len() <= 2);
+    let (whole, fraction) = split.unwrap_or((number, ""));
+    let whole: String = whole.matches(|c: char| c.is_ascii_digit()).collect();
+    format!("{whole}{fraction:0<2}").parse().ok().filter(|_| !whole.is_empty())
 }
 
 /// What a spreadsheet left in place of the value, if the value is lost.
@@ -71,4 +60,10 @@ fn is_rounded_number(cell: &str) -> bool {
 /// A cell as a message may show it.
 pub fn quote(cell: &str) -> String {
     format!("\"{}\"", text::loggable(&cell.chars().take(40).collect::<String>()))
+}
+
+/// Texts that are shown whole, such as headers.
+pub fn quote_all<'t>(texts: impl IntoIterator<Item = &'t str>) -> String {
+    let quoted = texts.into_iter().map(|each| format!("\"{}\"", text::loggable(each)));
+    quoted.collect::<Vec<_>>().join(", ")
 }

@@ -3,22 +3,24 @@
 use chrono::{DateTime, Datelike, Month, NaiveDate, NaiveTime, TimeDelta, TimeZone, Utc, Weekday};
 use chrono_tz::Tz;
 
+use super::{cell, words};
 use crate::model::Time;
 
-const NO_EXPIRY: [&str; 13] = [
-    "never",
-    "none",
-    "no expiry",
-    "lifetime",
-    "forever",
-    "permanent",
-    "unlimited",
-    "n/a",
-    "na",
-    "null",
-    "-",
-    "–",
-    "—",
+const FOR_EVER: [&str; 6] = ["never", "no expiry", "lifetime", "forever", "permanent", "unlimited"];
+/// In German, French, Spanish, Italian, Portuguese, Dutch and Russian, as [`words::key`] spells them.
+const MONTHS: [&str; 12] = [
+    "januar janner janvier janv enero ene gennaio gen janeiro januari января январь янв",
+    "februar fevrier fevr fev febrero febbraio fevereiro februari февраля февраль фев",
+    "marz maerz mrz mars marzo marco maart mrt марта март мар",
+    "avril avr abril abr aprile апреля апрель апр",
+    "mai mayo maggio mag maio mei мая маи",
+    "juni juin junio giugno giu junho июня июнь июн",
+    "juli juillet juil julio luglio lug julho июля июль июл",
+    "aout agosto ago augustus августа август авг",
+    "sept septembre septiembre settembre set setembro сентября сентябрь сен",
+    "oktober okt octobre octubre ottobre ott outubro out октября октябрь окт",
+    "novembre noviembre novembro ноября ноябрь ноя",
+    "dezember dez decembre diciembre dic dicembre dezembro декабря декабрь дек",
 ];
 const NOT_A_DATE: &str = "is not a date; write it like 2031-12-31, or set `date_format`";
 const YEAR_IN_DOUBT: &str =
@@ -52,6 +54,8 @@ pub struct Expiries<'a> {
     seen_year_last: bool,
     /// A date that is past unless it starts with its year, so that a guess could end someone's access.
     seen_year_first: bool,
+    /// Ten digits are a Unix time only in a column of them. Among dates, they may be a stray phone number.
+    seen_written_date: bool,
 }
 
 impl<'a> Expiries<'a> {
@@ -63,14 +67,15 @@ impl<'a> Expiries<'a> {
             seen_month_first: false,
             seen_year_last: false,
             seen_year_first: false,
+            seen_written_date: false,
         }
     }
 
     /// Notes what a cell shows of the column's order. Call it for every cell before `until`.
     pub fn observe(&mut self, cell: &str) {
-        if let Ok(Written::YearLast { day_first, month_first, or_year_first }) =
-            parse(without_time(cell))
-        {
+        let written = parse(without_time(cell));
+        self.seen_written_date |= written.is_ok();
+        if let Ok(Written::YearLast { day_first, month_first, or_year_first }) = written {
             self.seen_year_last |= !or_year_first && day_first.or(month_first).is_some();
             self.seen_year_first |=
                 or_year_first && day_first.is_some_and(|day| day < Utc::now().date_naive());
@@ -81,7 +86,7 @@ impl<'a> Expiries<'a> {
 
     /// The instant at which access ends, if it does.
     pub fn until(&self, cell: &str) -> Result<Option<Time>, &'static str> {
-        if NO_EXPIRY.iter().any(|word| cell.eq_ignore_ascii_case(word)) {
+        if cell::is_placeholder(cell) || is_for_ever(cell) {
             return Ok(None);
         }
         let day = self.day(cell)?;
@@ -100,6 +105,9 @@ impl<'a> Expiries<'a> {
     fn day(&self, cell: &str) -> Result<NaiveDate, &'static str> {
         if let Some(day) = self.format.and_then(|format| by_format(cell, format)) {
             return Ok(day);
+        }
+        if let Some(time) = unix_time(cell).filter(|_| !self.seen_written_date) {
+            return Ok(time.with_timezone(&self.timezone).date_naive());
         }
         let (day_first, month_first) = match parse(without_time(cell))? {
             Written::Plain(day) => return Ok(day),
@@ -142,6 +150,31 @@ pub fn looks_like_one(cell: &str) -> bool {
     !matches!(parse(without_time(cell)), Err(NOT_A_DATE))
 }
 
+pub fn is_for_ever(cell: &str) -> bool {
+    FOR_EVER.iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+/// Whether the cell is a date in any form that is read.
+pub fn resembles_one(cell: &str) -> bool {
+    looks_like_one(cell) || unix_time(cell).is_some()
+}
+
+/// The latest day that a cell can mean by itself.
+pub fn latest_day(cell: &str) -> Option<NaiveDate> {
+    match parse(without_time(cell)) {
+        Ok(Written::Plain(day)) => Some(day),
+        Ok(Written::YearLast { day_first, month_first, .. }) => day_first.max(month_first),
+        Err(_) => unix_time(cell).map(|time| time.date_naive()),
+    }
+}
+
+/// Seconds or milliseconds since 1970, that fall in this century.
+pub fn unix_time(cell: &str) -> Option<Time> {
+    let digits = Some(cell::without_point(cell)).filter(|digits| is_number(digits))?;
+    let seconds = digits.get(..10).filter(|_| matches!(digits.len(), 10 | 13))?.parse().ok()?;
+    DateTime::from_timestamp(seconds, 0).filter(|time| (2001..2100).contains(&time.year()))
+}
+
 fn by_format(cell: &str, format: &str) -> Option<NaiveDate> {
     let parse = |text| NaiveDate::parse_from_str(text, format).ok();
     let day = parse(cell).or_else(|| parse(without_time(cell)))?;
@@ -160,16 +193,17 @@ fn order_of(format: &str) -> Option<Order> {
 }
 
 /// Cuts off a time of day, such as `T00:00:00Z` or ` 11:59 PM`.
-fn without_time(cell: &str) -> &str {
+pub fn without_time(cell: &str) -> &str {
     let Some((before, _)) = cell.split_once(':') else { return cell };
     let date = before.trim_end_matches(|c: char| c.is_ascii_digit());
     date.strip_suffix([' ', 'T', '\u{a0}']).map_or(cell, |date| date.trim_end_matches(" at"))
 }
 
 fn parse(text: &str) -> Result<Written, &'static str> {
-    let parts = text.split(|c: char| c.is_whitespace() || "-/.,'–年月日".contains(c));
-    let parts =
-        parts.filter(|part| !part.is_empty() && *part != "of" && part.parse::<Weekday>().is_err());
+    let parts = text.split(|c: char| c.is_whitespace() || "-/.,'–年月日년월일".contains(c));
+    let is_filler =
+        |part: &str| ["", "of", "de", "г"].contains(&part) || part.parse::<Weekday>().is_ok();
+    let parts = parts.filter(|part| !is_filler(part));
     let plain = |year, month, day| {
         date(year, month, day).map(Written::Plain).ok_or("is not a day of the calendar")
     };
@@ -207,8 +241,10 @@ fn date(year: &str, month: Option<u32>, day: &str) -> Option<NaiveDate> {
         4 => number(year)?,
         _ => return None,
     };
-    let day =
-        ["st", "nd", "rd", "th"].iter().find_map(|ending| day.strip_suffix(ending)).unwrap_or(day);
+    let day = ["st", "nd", "rd", "th", "er"]
+        .iter()
+        .find_map(|ending| day.strip_suffix(ending))
+        .unwrap_or(day);
     NaiveDate::from_ymd_opt(year.try_into().ok()?, month?, number(day)?)
 }
 
@@ -220,13 +256,20 @@ fn number(text: &str) -> Option<u32> {
     text.parse().ok().filter(|_| is_number(text))
 }
 
-fn month_named(name: &str) -> Option<u32> {
-    let name = if name.eq_ignore_ascii_case("sept") { "sep" } else { name };
-    name.parse::<Month>().ok().map(|month| month.number_from_month())
+pub fn month_named(name: &str) -> Option<u32> {
+    if !name.starts_with(char::is_alphabetic) {
+        return None;
+    }
+    name.parse::<Month>().ok().map(|month| month.number_from_month()).or_else(|| {
+        let name = words::key(name);
+        (1..)
+            .zip(MONTHS)
+            .find_map(|(month, names)| names.split(' ').any(|each| each == name).then_some(month))
+    })
 }
 
 /// The first instant of the next day, which a clock change can put later than midnight.
-fn end_of(day: NaiveDate, timezone: Tz) -> Option<Time> {
+pub fn end_of(day: NaiveDate, timezone: Tz) -> Option<Time> {
     let midnight = day.succ_opt()?.and_time(NaiveTime::MIN);
     let half_hours = (0..=48).map(|count| midnight + TimeDelta::minutes(30 * count));
     half_hours

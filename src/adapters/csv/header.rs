@@ -4,14 +4,11 @@ use std::collections::BTreeMap;
 
 use strum::VariantArray;
 
-use super::cell::is_email;
-use super::date;
-use super::grid::{DELIMITERS, Grid, Line};
+use super::cell::quote_all;
+use super::email;
 use super::settings::CsvColumn;
+use super::source::{DELIMITERS, Line, Top, View};
 use crate::model::text;
-
-/// How many rows of titles and notes may stand above the header.
-pub const SEARCHED_ROWS: usize = 50;
 
 /// The usual headers, as [`spelling`] gives them: first the plain ones, then those that count
 /// only where no plain one is present.
@@ -44,6 +41,8 @@ fn usual_headers(column: CsvColumn) -> [&'static str; 2] {
             "expiresdate expdate dateofexpiry validuntil validtill validto validthrough until accessuntil \
              accessends accessexpires enddate end ends endson endsat",
         ],
+        // Its values decide, once the rows have been seen.
+        CsvColumn::Status => ["", ""],
     }
 }
 
@@ -52,21 +51,8 @@ pub fn spelling(header: &str) -> String {
     letters(without_remark(header))
 }
 
-fn without_remark(header: &str) -> &str {
+pub fn without_remark(header: &str) -> &str {
     header.split(['(', '[']).next().unwrap_or(header)
-}
-
-/// Whether a header has a word for an end, in one of the commoner languages.
-fn hints_at_end(header: &str) -> bool {
-    const STEMS: &str = "expir valid until through deadline lapse cutoff lastday ablauf gültig \
-                         caduc venc scaden échéance verloop geldig ważn срок действ истек 期限 到期";
-    const WORDS: &str = "exp end ends ending til till thru bis ende fin hasta até tot до";
-    const OF_A_START: &str = "from since start validated ab von desde";
-    let (folded, spelling) = (text::fold(header), spelling(header));
-    let words: Vec<_> = folded.split(|c: char| !c.is_alphabetic()).collect();
-    let has = |list: &str| list.split(' ').any(|word| words.contains(&word));
-    let has_stem = STEMS.split(' ').any(|stem| spelling.contains(stem));
-    (has_stem || has(WORDS) || words.last() == Some(&"to")) && !has(OF_A_START)
 }
 
 fn letters(header: &str) -> String {
@@ -77,32 +63,48 @@ type Named = BTreeMap<CsvColumn, Option<String>>;
 
 #[derive(Debug)]
 pub struct Header {
-    pub width: usize,
-    /// The titles of the columns that mean nothing to us, by place.
-    pub ignored: BTreeMap<usize, String>,
+    /// The number of its line.
+    pub line: usize,
+    /// Shopify's `Name` is the order's number.
+    pub order_name: Option<usize>,
+    /// The headers that could also mean the email.
+    pub other_emails: Vec<usize>,
+    titles: Vec<String>,
     places: BTreeMap<CsvColumn, usize>,
 }
 
 impl Header {
-    /// Gives the header, and the rows below it. `named` is the config's `columns`.
-    pub fn find<'a>(text: &'a str, named: &Named) -> Result<(Self, Grid<'a>), String> {
-        let mut best: Option<(usize, Line<'_>, Grid<'_>)> = None;
-        for mut grid in Grid::readings(text) {
-            for _ in 0..=SEARCHED_ROWS {
-                let Some(line) = grid.next() else { break };
-                if line.filled().any(is_email) {
+    /// Gives the header, and the view that has it. `named` is the config's `columns`.
+    pub fn find(tops: &[Top], named: &Named) -> Result<(Self, View), String> {
+        let mut best: Option<(usize, &Line<'_>, &View)> = None;
+        let mut sheets = Vec::new();
+        let has_address = |line: &Line<'_>| line.filled().any(email::is_valid);
+        for Top { view, lines } in tops {
+            for line in lines {
+                if has_address(line) {
                     match best {
                         Some(_) => break,
                         None => continue,
                     }
                 }
-                let known = known_columns(&line, named);
-                if known > best.as_ref().map_or(0, |(most, ..)| *most) {
-                    best = Some((known, line, grid.clone()));
+                let known = known_columns(line, named);
+                if known > best.map_or(0, |(most, ..)| most) {
+                    best = Some((known, line, view));
                 }
             }
+            if let View::Sheet(name) = view
+                && lines.iter().any(|line| !has_address(line) && known_columns(line, named) > 0)
+            {
+                sheets.push(name.as_str());
+            }
         }
-        let Some((_, line, rows)) = best else {
+        if sheets.len() > 1 {
+            let sheets = quote_all(sheets);
+            return Err(format!(
+                "has a list in each of the sheets {sheets}; pick one with `sheet`"
+            ));
+        }
+        let Some((_, line, view)) = best else {
             return Err(match named.get(&CsvColumn::Email) {
                 Some(Some(title)) => {
                     format!("has no header row with the column {title:?} of `columns.email`")
@@ -112,11 +114,7 @@ impl Header {
                     .to_owned(),
             });
         };
-        let header = Self::read(&line, named)?;
-        if !named.contains_key(&CsvColumn::Expires) && header.place(CsvColumn::Expires).is_none() {
-            header.check_for_unknown_expiry(rows.clone())?;
-        }
-        Ok((header, rows))
+        Ok((Self::read(line, named)?, view.clone()))
     }
 
     fn read(line: &Line<'_>, named: &Named) -> Result<Self, String> {
@@ -129,7 +127,9 @@ impl Header {
                 (&[place], title) => {
                     let cell = &line.cells[place];
                     let is_confirmed = title.is_some_and(|title| title.as_deref() == Some(cell));
-                    if without_remark(cell).contains(DELIMITERS) && !is_confirmed {
+                    let is_split =
+                        line.delimiter.is_some() && without_remark(cell).contains(DELIMITERS);
+                    if is_split && !is_confirmed {
                         return Err(format!(
                             "has a second delimiter in its header, in {cell:?}; save it with one"
                         ));
@@ -150,29 +150,50 @@ impl Header {
                 }
             }
         }
-        let unused =
-            line.cells.iter().enumerate().filter(|(at, title)| {
-                !title.is_empty() && !places.values().any(|place| place == at)
-            });
-        let ignored = unused.map(|(at, title)| (at, title.to_string())).collect();
-        Ok(Self { width: line.cells.len(), ignored, places })
+        let titles = line.cells.iter().map(ToString::to_string).collect();
+        let mut header =
+            Self { line: line.number, order_name: None, other_emails: Vec::new(), titles, places };
+        if !named.contains_key(&CsvColumn::Name) {
+            header.prefer_billing_name();
+        }
+        if !named.contains_key(&CsvColumn::Email) {
+            let usual = usual_headers(CsvColumn::Email).join(" ");
+            let is_usual = |title| usual.split(' ').any(|usual| usual == spelling(title));
+            let others = header.unused().filter(|(_, title)| is_usual(*title));
+            header.other_emails = others.map(|(place, _)| place).collect();
+        }
+        Ok(header)
     }
 
-    /// Passing over an expiry column would give access to everyone whose time is up.
-    fn check_for_unknown_expiry(&self, rows: Grid<'_>) -> Result<(), String> {
-        let suspects: Vec<_> =
-            self.ignored.iter().filter(|(_, title)| hints_at_end(title)).collect();
-        let mut rows = rows.take_while(|_| !suspects.is_empty());
-        let dated = rows.find_map(|line| {
-            let has_date = |at: usize| line.cells.get(at).is_some_and(|c| date::looks_like_one(c));
-            suspects.iter().find(|(at, _)| has_date(**at))
-        });
-        dated.map_or(Ok(()), |(_, title)| {
-            Err(format!(
-                "has dates under {title:?}, which may be its expiry column; name it with \
-                 `columns.expires`, or set that to false"
-            ))
-        })
+    /// In an export with a row for each item of an order, `Name` is not a person's.
+    fn prefer_billing_name(&mut self) {
+        let find = |wanted| self.titles.iter().position(|title| spelling(title) == wanted);
+        if let (Some(order), Some(_)) = (find("name"), find("lineitemname")) {
+            self.order_name = Some(order);
+            self.places.remove(&CsvColumn::Name);
+            self.places.extend(find("billingname").map(|place| (CsvColumn::Name, place)));
+        }
+    }
+
+    pub fn width(&self) -> usize {
+        self.titles.len()
+    }
+
+    pub fn title(&self, place: usize) -> &str {
+        &self.titles[place]
+    }
+
+    pub fn is_used(&self, place: usize) -> bool {
+        self.places.values().any(|used| *used == place)
+    }
+
+    /// The place and title of each column that is none of [`CsvColumn`]. A title may be empty.
+    pub fn unused(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.titles
+            .iter()
+            .map(String::as_str)
+            .enumerate()
+            .filter(|(place, _)| !self.is_used(*place))
     }
 
     pub fn place(&self, column: CsvColumn) -> Option<usize> {
@@ -223,7 +244,7 @@ fn candidates(line: &Line<'_>, column: CsvColumn, named: &Named) -> Vec<usize> {
         None => usual_headers(column).map(|usual| {
             places(&|cell| {
                 let spelling = spelling(cell);
-                usual.split(' ').any(|title| title == spelling) && !is_named(cell, named)
+                usual.split_whitespace().any(|title| title == spelling) && !is_named(cell, named)
             })
         }),
     };

@@ -2,37 +2,52 @@
 
 mod cell;
 mod date;
-mod decode;
-mod file;
-mod grid;
+mod doubts;
+mod email;
+mod expiry;
 mod header;
 mod ids;
+mod layout;
+mod packed;
+mod parse;
+mod product;
+mod quotes;
+mod report;
 mod row;
 mod settings;
+mod shape;
 mod sheet;
+mod source;
+mod status;
+mod survey;
+mod words;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use tokio::sync::Mutex;
-use xxhash_rust::xxh3::xxh3_128;
 
-use file::Stamp;
 pub use ids::read_ids;
+use product::Mapped;
 use settings::CsvSettings;
 use sheet::{Person, Sheet};
+use source::Document;
+use source::file::{Snapshot, Stamp};
 
-pub use self::settings::{CsvKeys, KIND, capabilities};
+pub use self::settings::KIND;
 use crate::model::{EmailKey, HoldingData, HoldingId, ItemId, ItemSet, RecordId, Write};
 use crate::provider::inspect::{FileReport, Inspect, Section};
 use crate::provider::{
     Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Urgency, WritePermit,
 };
 
-const PEOPLE_PER_PAGE: usize = 1_000;
+/// Small, since the engine keeps some pages in memory while it stores others.
+const ROWS_PER_PAGE: usize = 200;
 
 pub struct Csv {
     settings: Arc<CsvSettings>,
+    mapped: Arc<Mapped>,
     last: Mutex<Option<Parse>>,
 }
 
@@ -45,29 +60,36 @@ struct Parse {
 
 impl Parse {
     /// Reads the file, and parses it unless its bytes are those of `last`. Blocks.
-    fn of(settings: &CsvSettings, last: Option<Self>) -> std::result::Result<Self, String> {
-        let (stamp, bytes) = file::read(&settings.keys.path)?;
-        let content_hash = xxh3_128(&bytes);
-        let sheet = match last.filter(|last| last.content_hash == content_hash) {
-            Some(last) => last.sheet,
-            None => decode::text(&bytes, settings.keys.encoding)
-                .and_then(|text| Sheet::parse(&text, settings))
-                .map(Arc::new),
-        };
-        Ok(Self { stamp, content_hash, sheet })
+    fn of(
+        settings: &CsvSettings,
+        mapped: &Mapped,
+        last: Option<Self>,
+    ) -> std::result::Result<Self, String> {
+        let mut file = Snapshot::open(&settings.keys.path)?;
+        let content_hash = file.content_hash()?;
+        // An outdated sheet is dropped here, so that two are never in memory.
+        let sheet =
+            match last.filter(|last| last.content_hash == content_hash && last.sheet.is_ok()) {
+                Some(last) => last.sheet,
+                None => Document::open(file.bytes()?, settings.keys.encoding)
+                    .and_then(|document| parse::sheet(document, settings, mapped))
+                    .map(Arc::new),
+            };
+        Ok(Self { stamp: file.close()?, content_hash, sheet })
     }
 }
 
 impl Csv {
-    pub fn new(settings: CsvSettings) -> Self {
-        Self { settings: Arc::new(settings), last: Mutex::new(None) }
+    fn new(settings: CsvSettings, mapped: Mapped) -> Self {
+        Self { settings: Arc::new(settings), mapped: Arc::new(mapped), last: Mutex::new(None) }
     }
 
     /// Reads the file whatever its timestamps say, since a network share's may lag.
     async fn reread(&self) -> Result<Arc<Sheet>> {
         let mut last = self.last.lock().await;
         let (settings, previous) = (Arc::clone(&self.settings), last.take());
-        tokio::task::spawn_blocking(move || Parse::of(&settings, previous))
+        let mapped = Arc::clone(&self.mapped);
+        tokio::task::spawn_blocking(move || Parse::of(&settings, &mapped, previous))
             .await
             .unwrap_or_else(|error| Err(format!("cannot be read: {error}")))
             .and_then(|parse| last.insert(parse).sheet.clone())
@@ -89,10 +111,11 @@ impl Csv {
     /// A product column whose header was changed must not read as everyone losing their product.
     fn check_products(&self, sheet: &Sheet, mapped: &ItemSet) -> Result<()> {
         match mapped {
-            ItemSet::Only(items) if !items.is_empty() && !sheet.has_products => Err(self.failure(
-                "has no product column, but the config maps products from it; name the column \
+            ItemSet::Only(items) if !items.is_empty() && !sheet.outline.has_products => Err(self
+                .failure(
+                    "has no product column, but the config maps products from it; name the column \
                  with `columns.product`, or map \"*\"",
-            )),
+                )),
             _ => Ok(()),
         }
     }
@@ -109,13 +132,14 @@ impl Provider for Csv {
         let asked_at = sink.now();
         let sheet = self.reread().await?;
         self.check_products(&sheet, &scope.items)?;
-        let people: Vec<_> = sheet.people().collect();
-        sink.expect(people.len() as u64);
-        for page in people.chunks(PEOPLE_PER_PAGE) {
-            sink.page(asked_at, with_holdings(page)).await?;
+        sink.expect(sheet.person_count() as u64);
+        let mut people = sheet.people().peekable();
+        while people.peek().is_some() {
+            sink.page(asked_at, with_holdings(people.by_ref().take(ROWS_PER_PAGE))).await?;
         }
-        if !sheet.bad_rows.is_empty() {
-            let unreadable = sheet.bad_rows.clone();
+        let mut bad_rows = sheet.bad_rows().peekable();
+        while bad_rows.peek().is_some() {
+            let unreadable = bad_rows.by_ref().take(ROWS_PER_PAGE).collect();
             sink.page(asked_at, Reading { unreadable, ..Reading::default() }).await?;
         }
         Ok(Listed { full: true, ..Listed::default() })
@@ -127,23 +151,21 @@ impl Provider for Csv {
             Subject::Profile(id) => sheet.confirm(id, &[])?.map(|person| records([person])),
             Subject::Record { id, known, items } => {
                 self.check_products(&sheet, items)?;
-                sheet.confirm(id, known)?.map(|person| with_holdings(&[person]))
+                sheet.confirm(id, known)?.map(|person| with_holdings([person]))
             }
             Subject::Holding(id) => sheet
-                .confirm(&row::holder(id), std::slice::from_ref(id))?
-                .and_then(|person| person.holding(id))
-                .map(|holding| Reading { holdings: vec![holding.clone()], ..Reading::default() }),
+                .confirm(&sheet::holder(id), std::slice::from_ref(id))?
+                .and_then(|person| person.holdings.into_iter().find(|held| held.id == *id))
+                .map(|holding| Reading { holdings: vec![holding], ..Reading::default() }),
         })
     }
 
     async fn find(&self, search: &Search, _urgency: Urgency) -> Result<Reading> {
-        let keys: Vec<_> = search.emails.iter().filter_map(|email| EmailKey::new(email)).collect();
+        let keys: BTreeSet<_> =
+            search.emails.iter().filter_map(|email| EmailKey::new(email)).collect();
         let sheet = self.current().await?;
-        let has_key = |person: &&Person| {
-            person.record.profile.email_key().is_some_and(|key| keys.contains(&key))
-        };
-        let unreadable = keys.iter().filter_map(|key| sheet.bad_row_with(key)).cloned().collect();
-        Ok(Reading { unreadable, ..records(sheet.people().filter(has_key)) })
+        let unreadable = keys.iter().filter_map(|key| sheet.bad_row_with(key)).collect();
+        Ok(Reading { unreadable, ..records(keys.iter().flat_map(|key| sheet.with_email(key))) })
     }
 
     async fn write(&self, _write: &Write, _permit: &WritePermit) -> Result<Reading> {
@@ -161,32 +183,37 @@ impl Provider for Csv {
 
 #[async_trait]
 impl Inspect for Csv {
+    async fn warnings(&self) -> Result<Vec<String>> {
+        Ok(report::warnings(&*self.current().await?, &self.mapped))
+    }
+
     async fn describe(&self) -> Result<Option<FileReport>> {
-        let sheet = self.current().await?;
-        let bad_rows = sheet.bad_rows.iter().map(|row| row.reason.clone()).collect();
-        let products = sheet.products().into_iter().cloned().collect();
-        Ok(Some(FileReport { summary: sheet.summary(), products, bad_rows }))
+        Ok(Some(report::describe(&*self.current().await?)))
     }
 
     async fn live(&self, record: &RecordId, known: &[HoldingId], _keys: bool) -> Vec<Section> {
-        let row = |held: &HoldingData| {
+        let row = |held: HoldingData| {
             let until = held.until.map(|until| until.format("%F %R UTC").to_string());
-            vec![held.items.iter().map(ItemId::as_str).collect(), until.unwrap_or_default()]
+            let product = held.items.iter().map(ItemId::as_str).collect();
+            vec![product, until.unwrap_or_default(), held.state.to_string()]
         };
         let rows = self.current().await.and_then(|sheet| {
             let person = sheet.confirm(record, known)?;
-            Ok(person.into_iter().flat_map(|person| &person.holdings).map(row).collect())
+            Ok(person.into_iter().flat_map(|person| person.holdings).map(row).collect())
         });
-        vec![Section::new("Rows", &["product", "until"], rows)]
+        vec![Section::new("Rows", &["product", "until", "state"], rows)]
     }
 }
 
-fn records<'a>(people: impl IntoIterator<Item = &'a Person>) -> Reading {
-    let records = people.into_iter().map(|person| person.record.clone()).collect();
-    Reading { records, ..Reading::default() }
+fn records(people: impl IntoIterator<Item = Person>) -> Reading {
+    Reading { holdings: Vec::new(), ..with_holdings(people) }
 }
 
-fn with_holdings(people: &[&Person]) -> Reading {
-    let holdings = people.iter().flat_map(|person| person.holdings.iter().cloned()).collect();
-    Reading { holdings, ..records(people.iter().copied()) }
+fn with_holdings(people: impl IntoIterator<Item = Person>) -> Reading {
+    let mut reading = Reading::default();
+    for Person { record, holdings } in people {
+        reading.records.push(record);
+        reading.holdings.extend(holdings);
+    }
+    reading
 }

@@ -1,6 +1,6 @@
 //! The config keys of `kind = "csv"`, and what it can do.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -10,20 +10,23 @@ use encoding_rs::Encoding;
 use strum::VariantNames;
 
 use super::Csv;
+use super::product::{self, Mapped};
+use super::status::OwnWords;
 use crate::document::keys::{IfAbsent, Key, Keys, Shape, Type, keys, path, section};
 use crate::document::{Entry, Result, Table, nearest};
-use crate::model::{
-    Capabilities, Creation, Delivery, Field, HoldingSource, ItemId, Meaning, states, word_enum,
-};
+use crate::model::{Capabilities, Creation, Delivery, Field, HoldingSource, ItemId, word_enum};
 use crate::provider::{self, AdapterDeps, HttpSettings, Kind, Provider, Settings};
 
-pub const KIND: Kind = Kind { name: "csv", keys: || CsvKeys::keys().into_settings() };
+pub const KIND: Kind =
+    Kind { name: "csv", keys: || CsvKeys::keys().then(with_own_words).into_settings() };
 
 keys! {
     #[derive(Debug, Clone)]
     pub struct CsvKeys() {
         /// The file.
-        path: PathBuf = path().required("add the path of the CSV file"),
+        path: PathBuf = path().required("add the path of the CSV, .xlsx or .ods file"),
+        /// The sheet to read, in a workbook with several lists.
+        sheet: Option<String> = Type::new(Shape::Id, |entry| entry.id()).optional(),
         /// The file's encoding, where it is not Unicode.
         encoding: Option<&'static Encoding> = Type::new(Shape::Text, encoding).optional(),
         /// The header of each column that the usual spellings do not cover, or `false` for none.
@@ -32,28 +35,43 @@ keys! {
         date_format: Option<String> = Type::new(Shape::Text, date_format).optional(),
         /// The time zone of the file's dates.
         timezone: Tz = Type::new(Shape::Text, timezone).or("UTC"),
+        /// The file's own words for a row that earns nothing.
+        ended_states: Option<Vec<String>> = Type::new(Shape::List(Box::new(Shape::Text)), word_list).optional(),
     }
 }
 
-pub fn capabilities() -> Capabilities {
-    use Field::{Company, Email, Name, Phone};
-    use Meaning::Active;
-    Capabilities {
-        fields: vec![Name, Email, Company, Phone],
-        writable: vec![],
-        creation: Creation::Unsupported,
-        delivery: Delivery::ReadOnly,
-        deduplicates: false,
-        searchable: true,
-        incremental: false,
-        holdings: HoldingSource::Listed,
-        states: states(&[("listed", Active)]),
-    }
+#[derive(Debug, Clone)]
+pub struct CsvSettings {
+    pub keys: CsvKeys,
+    pub own_words: OwnWords,
 }
 
-impl Settings for CsvKeys {
+/// `active_states` is a key of every kind. Here it may hold any word, so it adds to the states.
+fn with_own_words(keys: CsvKeys, table: &Table<'_>) -> Result<CsvSettings> {
+    let active = table.optional("active_states", word_list)?.unwrap_or_default();
+    let own_words = OwnWords::new(active, keys.ended_states.clone().unwrap_or_default())
+        .map_err(|problem| table.error_at("ended_states", problem))?;
+    Ok(CsvSettings { keys, own_words })
+}
+
+fn word_list(entry: &Entry<'_>) -> Result<Vec<String>> {
+    entry.items()?.iter().map(|item| item.text().map(str::to_owned)).collect()
+}
+
+impl Settings for CsvSettings {
     fn capabilities(&self) -> Capabilities {
-        capabilities()
+        use Field::{Company, Email, Name, Phone};
+        Capabilities {
+            fields: vec![Name, Email, Company, Phone],
+            writable: vec![],
+            creation: Creation::Unsupported,
+            delivery: Delivery::ReadOnly,
+            deduplicates: false,
+            searchable: true,
+            incremental: false,
+            holdings: HoldingSource::Listed,
+            states: self.own_words.states(),
+        }
     }
 
     fn http(&self) -> Option<&HttpSettings> {
@@ -61,22 +79,26 @@ impl Settings for CsvKeys {
     }
 
     fn connect(&self, deps: AdapterDeps) -> provider::Result<Arc<dyn Provider>> {
-        Ok(Arc::new(Csv::new(CsvSettings { keys: self.clone(), mapped: deps.mapped_ids })))
+        Ok(Arc::new(Csv::new(self.clone(), Mapped::new(deps.mapped_ids))))
     }
 
     fn item(&self, id: &str) -> ItemId {
-        super::cell::product(id)
+        product::id(id)
     }
 }
 
-#[derive(Debug, Clone)]
-pub struct CsvSettings {
-    pub keys: CsvKeys,
-    /// The products that the config maps by name, by which a misplaced one is recognised.
-    pub mapped: BTreeSet<ItemId>,
-}
-
-word_enum!(CsvColumn { Email, Id, Name, FirstName, LastName, Company, Phone, Product, Expires });
+word_enum!(CsvColumn {
+    Email,
+    Id,
+    Name,
+    FirstName,
+    LastName,
+    Company,
+    Phone,
+    Product,
+    Expires,
+    Status
+});
 
 /// `None` says that the file has no such column.
 pub type Columns = BTreeMap<CsvColumn, Option<String>>;

@@ -1,193 +1,201 @@
 //! A whole file as people and their holdings, with the doubts that its bad rows cast.
 
-use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::cmp::Reverse;
+use std::collections::HashSet;
 
-use super::header::Header;
-use super::row::{BadRow, Row, RowReader};
-use super::settings::{CsvColumn, CsvSettings};
+use chrono::Utc;
+
+use super::doubts::{Doubt, Doubts, hash};
+use super::layout::Outline;
+use super::packed::{Entry, Rows};
+use super::row::{Row, RowStanding};
 use crate::model::{
-    EmailKey, HoldingData, HoldingId, HoldingState, ItemId, RecordData, RecordId, text,
+    EmailKey, HoldingData, HoldingId, HoldingState, ItemId, RecordData, RecordId, Time, text,
 };
 use crate::provider::{Error, Unreadable};
 
 pub struct Person {
     pub record: RecordData,
-    /// In order of id, once the sheet is parsed.
+    /// In order of id.
     pub holdings: Vec<HoldingData>,
-    first_line: usize,
 }
 
-impl Person {
-    pub fn holding(&self, id: &HoldingId) -> Option<&HoldingData> {
-        self.holdings.binary_search_by(|held| held.id.cmp(id)).ok().map(|at| &self.holdings[at])
-    }
-
-    /// Of several rows for one product, keeps the one that lasts longest: no expiry, then an
-    /// unknown one, then the latest.
-    fn merge_renewals(&mut self) {
-        let lasts = |held: &HoldingData| {
-            (held.until.is_none(), held.state != HoldingState::unknown(), held.until)
-        };
-        self.holdings.sort_by(|a, b| a.id.cmp(&b.id).then_with(|| lasts(b).cmp(&lasts(a))));
-        self.holdings.dedup_by(|later, kept| later.id == kept.id);
-    }
-}
-
-/// A doubt is an index into `bad_rows`.
-#[derive(Default)]
 pub struct Sheet {
-    pub has_products: bool,
-    has_expiries: bool,
-    ignored_columns: Vec<String>,
-    pub bad_rows: Vec<Unreadable>,
-    people: BTreeMap<RecordId, Person>,
-    doubts: HashMap<RecordId, usize>,
-    /// The emails, names and ids that bad rows mention.
-    clues: HashMap<String, usize>,
-    /// A bad row that does not say whose it is, and so may be that of anyone who is missing.
-    open_doubt: Option<usize>,
+    pub outline: Outline,
+    pub rows: Rows,
+    doubts: Doubts,
+    /// One for each person, in order of hash.
+    by_email: Vec<EmailSlot>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct EmailSlot {
+    hash: u32,
+    first_row: u32,
+}
+
+/// Of several rows for one product, the greatest counts.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Worth {
+    Ended,
+    Expired(Time),
+    Undecided,
+    Until(Time),
+    Unknown,
+    ForEver,
 }
 
 impl Sheet {
-    /// The error completes a sentence about the file.
-    pub fn parse(text: &str, settings: &CsvSettings) -> Result<Self, String> {
-        let (header, rows) = Header::find(text, &settings.keys.columns)?;
-        let reader = RowReader::new(&header, rows.clone(), settings)?;
-        let mut sheet = Self {
-            has_products: header.place(CsvColumn::Product).is_some(),
-            has_expiries: header.place(CsvColumn::Expires).is_some(),
-            ignored_columns: header.ignored.values().cloned().collect(),
-            ..Self::default()
-        };
-        let mut clues = HashMap::new();
-        let mut shared_ids = Vec::new();
-        for line in rows {
-            if header.is_repeated_by(&line, &settings.keys.columns)? {
-                continue;
-            }
-            match reader.read(&line) {
-                Ok(row) => shared_ids.extend(sheet.add(row, line.number)),
-                Err(bad) => {
-                    let BadRow { problem, owner, undated, clues: its_clues } = *bad;
-                    let doubt = sheet.doubt(line.number, &problem, owner);
-                    match undated {
-                        Some(row) => shared_ids.extend(sheet.add(row, line.number)),
-                        None => clues.extend(its_clues.into_iter().map(|clue| (clue, doubt))),
-                    }
-                }
+    pub fn new(outline: Outline, mut rows: Rows, mut doubts: Doubts) -> Self {
+        rows.sort();
+        // Whichever row came first, an id's email must not flip between two people.
+        let mut shared_ids = HashSet::new();
+        for entries in rows.by_person().filter(|entries| entries.len() > 1) {
+            let key = |entry| EmailKey::new(rows.email(entry));
+            let first = &entries[0];
+            for other in entries.iter().filter(|other| key(other) != key(first)) {
+                let problem = format!("line {} has the same id with another email", first.line);
+                doubts.add_bad_row(other.line as usize, problem, None, &[]);
+                shared_ids.insert(rows.id(first).to_owned());
             }
         }
-        // Whichever row came first, the id's email must not flip between two people.
-        shared_ids.iter().for_each(|id| drop(sheet.people.remove(id)));
-        sheet.people.values_mut().for_each(Person::merge_renewals);
-        sheet.doubt_expiries(&clues);
-        sheet.clues = clues;
-        Ok(sheet)
+        rows.remove(|id| shared_ids.contains(id));
+        doubts.sort();
+
+        let (mut by_email, mut first_row) = (Vec::with_capacity(rows.entries().len()), 0);
+        for entries in rows.by_person() {
+            by_email.push(EmailSlot {
+                hash: hash(&text::fold(rows.email(&entries[0]))) as u32,
+                first_row,
+            });
+            first_row += entries.len() as u32;
+        }
+        by_email.sort_unstable();
+        Self { outline, rows, doubts, by_email }
     }
 
-    pub fn people(&self) -> impl Iterator<Item = &Person> {
-        self.people.values()
+    pub fn person_count(&self) -> usize {
+        self.by_email.len()
     }
 
-    pub fn products(&self) -> BTreeSet<&ItemId> {
-        self.people().flat_map(|person| &person.holdings).flat_map(|held| &held.items).collect()
+    pub fn people(&self) -> impl Iterator<Item = Person> {
+        self.rows.by_person().filter_map(|entries| self.person(entries))
     }
 
-    /// Says what a person could not otherwise see was overlooked.
-    pub fn summary(&self) -> String {
-        let some = |texts: Vec<&str>| {
-            let more = if texts.len() > 10 { ", ..." } else { "" };
-            let quoted: Vec<_> = texts.iter().take(10).map(|text| format!("\"{text}\"")).collect();
-            quoted.join(", ") + more
-        };
-        let products: Vec<_> = self.products().into_iter().map(ItemId::as_str).collect();
-        let ignored = self.ignored_columns.iter().map(String::as_str).collect();
-        let parts = [
-            Some(text::count(self.people.len(), "customer")),
-            (!products.is_empty()).then(|| format!("products {}", some(products))),
-            (!self.has_expiries).then(|| "no expiry column, so access does not end".to_owned()),
-            (!self.ignored_columns.is_empty())
-                .then(|| format!("columns not used: {}", some(ignored))),
-        ];
-        parts.into_iter().flatten().collect::<Vec<_>>().join("; ")
+    pub fn with_email(&self, email: &EmailKey) -> Vec<Person> {
+        let wanted = hash(email.as_str()) as u32;
+        let from = self.by_email.partition_point(|slot| slot.hash < wanted);
+        let slots = self.by_email[from..].iter().take_while(|slot| slot.hash == wanted);
+        let ids = slots.map(|slot| self.rows.id(&self.rows.entries()[slot.first_row as usize]));
+        let people = ids.filter_map(|id| self.person(self.rows.of(id)));
+        people.filter(|person| person.record.profile.email_key().as_ref() == Some(email)).collect()
+    }
+
+    pub fn bad_rows(&self) -> impl Iterator<Item = Unreadable> {
+        self.doubts.bad_rows()
     }
 
     /// A bad row that has this email, and so may give its owner something.
-    pub fn bad_row_with(&self, email: &EmailKey) -> Option<&Unreadable> {
-        self.clues.get(email.as_str()).map(|doubt| &self.bad_rows[*doubt])
+    pub fn bad_row_with(&self, email: &EmailKey) -> Option<Unreadable> {
+        self.doubts.by_clue(email.as_str()).map(|doubt| self.doubts.explain(doubt))
     }
 
     /// The person, or `None` if they are surely gone. A `known` holding they lack is surely gone.
-    pub fn confirm(&self, id: &RecordId, known: &[HoldingId]) -> Result<Option<&Person>, Error> {
-        let person = self.people.get(id);
-        let is_whole =
-            person.is_some_and(|person| known.iter().all(|id| person.holding(id).is_some()));
-        match self.doubts.get(id).copied().or(self.open_doubt.filter(|_| !is_whole)) {
-            Some(doubt) => Err(Error::Unreadable(self.bad_rows[doubt].reason.clone())),
+    pub fn confirm(&self, id: &RecordId, known: &[HoldingId]) -> Result<Option<Person>, Error> {
+        let person = self.person(self.rows.of(id.as_str()));
+        let is_whole = person.as_ref().is_some_and(|person| {
+            known.iter().all(|id| person.holdings.binary_search_by(|held| held.id.cmp(id)).is_ok())
+        });
+        let doubt = self.doubts.by_owner(id);
+        let doubt = doubt.or_else(|| self.mentioning(&person.as_ref()?.record));
+        match doubt.or_else(|| self.doubts.on_absence(id).filter(|_| !is_whole)) {
+            Some(doubt) => Err(Error::Unreadable(self.doubts.explain(doubt).reason)),
             None => Ok(person),
         }
     }
 
-    /// Gives back the row's id if another person has it too.
-    fn add(&mut self, Row { record, holding }: Row, line: usize) -> Option<RecordId> {
-        let person = match self.people.entry(record.id.clone()) {
-            Entry::Vacant(place) => {
-                place.insert(Person { record, holdings: Vec::with_capacity(1), first_line: line })
-            }
-            Entry::Occupied(found)
-                if found.get().record.profile.email_key() != record.profile.email_key() =>
-            {
-                let first = found.get().first_line;
-                let problem = format!("line {first} has the same id with another email");
-                self.doubt(line, &problem, None);
-                return Some(record.id);
-            }
-            Entry::Occupied(found) => {
-                let person = found.into_mut();
-                merge_details(&mut person.record, record);
-                person
-            }
-        };
-        person.holdings.push(holding);
-        None
-    }
-
-    fn doubt(&mut self, line: usize, problem: &str, owner: Option<RecordId>) -> usize {
-        let doubt = self.bad_rows.len();
-        let mut reason = format!("line {line}: {problem}");
-        match owner {
-            Some(owner) => drop(self.doubts.entry(owner).or_insert(doubt)),
-            None => {
-                self.open_doubt.get_or_insert(doubt);
-                reason.push_str(" (until it is fixed, nobody who left the list loses access)");
+    fn person(&self, entries: &[Entry]) -> Option<Person> {
+        let (mut record, mut held, now) = (None::<RecordData>, Vec::new(), Utc::now());
+        for row in entries.iter().map(|entry| self.rows.unpack(entry)) {
+            let products = row
+                .products
+                .iter()
+                .map(ItemId::as_str)
+                .chain(row.products.is_empty().then_some(""));
+            held.extend(products.map(|product| (worth(&row, now), holding_of(&row, product, now))));
+            match &mut record {
+                Some(kept) => merge_details(kept, row.record),
+                None => record = Some(row.record),
             }
         }
-        self.bad_rows.push(Unreadable { reason });
-        doubt
-    }
-
-    /// A bad row may be the renewal of a good one, whose expiry then proves nothing.
-    fn doubt_expiries(&mut self, clues: &HashMap<String, usize>) {
-        if self.bad_rows.is_empty() {
-            return;
-        }
-        for (id, person) in &mut self.people {
-            let profile = &person.record.profile;
-            let names = [&profile.email, &profile.name].into_iter().flatten();
-            let Some(&doubt) = names
-                .map(|name| text::fold(name))
-                .chain([id.to_string()])
-                .find_map(|clue| clues.get(&clue))
-            else {
-                continue;
-            };
-            self.doubts.entry(id.clone()).or_insert(doubt);
-            for holding in person.holdings.iter_mut().filter(|holding| holding.until.is_some()) {
+        let record = record?;
+        held.sort_by(|(a_worth, a), (b_worth, b)| {
+            (&a.id, Reverse(a_worth), a.state.as_str()).cmp(&(
+                &b.id,
+                Reverse(b_worth),
+                b.state.as_str(),
+            ))
+        });
+        held.dedup_by(|(_, later), (_, kept)| later.id == kept.id);
+        // A bad row may be the renewal of a good one, whose end then proves nothing.
+        if self.mentioning(&record).is_some() {
+            for (_, holding) in held.iter_mut().filter(|(worth, _)| *worth != Worth::ForEver) {
                 (holding.state, holding.until) = (HoldingState::unknown(), None);
             }
         }
+        Some(Person { record, holdings: held.into_iter().map(|(_, holding)| holding).collect() })
     }
+
+    /// A bad row that has the person's email, name or id.
+    fn mentioning(&self, record: &RecordData) -> Option<Doubt> {
+        if !self.doubts.has_clues() {
+            return None;
+        }
+        let names = [&record.profile.email, &record.profile.name].into_iter().flatten();
+        let mut clues = names.map(|name| text::fold(name)).chain([record.id.to_string()]);
+        clues.find_map(|clue| self.doubts.by_clue(&clue))
+    }
+}
+
+fn worth(row: &Row, now: Time) -> Worth {
+    match (row.standing, row.until) {
+        (RowStanding::Ended, _) => Worth::Ended,
+        (RowStanding::Unknown, _) => Worth::Unknown,
+        (_, Some(until)) if until <= now => Worth::Expired(until),
+        (RowStanding::Undecided, _) => Worth::Undecided,
+        (RowStanding::Earns, Some(until)) => Worth::Until(until),
+        (RowStanding::Earns, None) => Worth::ForEver,
+    }
+}
+
+fn holding_of(row: &Row, product: &str, now: Time) -> HoldingData {
+    // An undecided state changes nothing, so it would outlast the row's expiry.
+    let has_run_out =
+        row.standing == RowStanding::Undecided && matches!(worth(row, now), Worth::Expired(_));
+    let state = if has_run_out { HoldingState::new("expired") } else { row.state.clone() };
+    HoldingData { state, until: row.until, ..holding(&row.record.id, product) }
+}
+
+/// `product` is empty for a row that has none.
+pub fn holding(record: &RecordId, product: &str) -> HoldingData {
+    HoldingData {
+        id: holding_id(record, product),
+        record: record.clone(),
+        items: (!product.is_empty()).then(|| ItemId::new(product)).into_iter().collect(),
+        state: HoldingState::unknown(),
+        until: None,
+        renews_at: None,
+        payment: Default::default(),
+    }
+}
+
+/// Made of the person and the product only, so that it survives sorting and a new expiry.
+pub fn holding_id(record: &RecordId, product: &str) -> HoldingId {
+    HoldingId::new(format!("{record}/{}", product.replace('%', "%25").replace('/', "%2F")))
+}
+
+pub fn holder(holding: &HoldingId) -> RecordId {
+    RecordId::new(holding.as_str().rsplit_once('/').map_or("", |(record, _)| record))
 }
 
 /// Where a person's rows differ, the fullest value is kept, so that sorting the file changes nothing.

@@ -39,7 +39,18 @@ pub(super) async fn print_unknown(
     });
     let warnings: Vec<_> = join_all(asked).await.into_iter().flatten().collect();
     warnings.iter().try_for_each(|warning| out.toned(Tone::Yellow, warning))?;
+    print_file_warnings(engine, out).await?;
     Ok(!warnings.is_empty())
+}
+
+/// A file changes by hand between one `check` and the next, and asking it costs no request.
+async fn print_file_warnings(engine: &Engine, out: &mut Out) -> io::Result<()> {
+    for account in engine.accounts.values().filter(|each| each.config.settings.http().is_none()) {
+        for warning in account.client.inspect().warnings().await.unwrap_or_default() {
+            out.toned(Tone::Yellow, format!("! {}: {warning}", account.name))?;
+        }
+    }
+    Ok(())
 }
 
 /// The mapped ids that the vendor does not list, each with the likeliest fix. `None` if it has no list.

@@ -129,10 +129,14 @@ async fn check_says_how_a_spreadsheet_is_read() {
     let check = shop.run(&["check"]).await.exits(0).says("1 customer; products \"pres\"");
     let check = check.says("no expiry column").says("columns not used: \"Joined\"");
     check.says("no row has \"press\" (did you mean \"pres\"?)\n");
-    shop.sync().await.exits(0).says("guests lacks \"press\"");
+    shop.sync()
+        .await
+        .exits(0)
+        .says("guests lacks \"press\"")
+        .says("line 2: the product \"pres\" is not mapped");
     std::fs::write(&path, list.replace("Pres", "#REF!")).unwrap();
     shop.run(&["show", ANN, "--live"]).await.exits(0).says("line 2: its product \"#REF!\"");
-    std::fs::write(&path, list + "Total: 1,,\n").unwrap();
+    std::fs::write(&path, list + "Ask Raj,,\n").unwrap();
     shop.run(&["check"]).await.exits(1).says("1 row cannot be read: line 3");
     shop.run(&["plan"]).await.exits(0).says("as far as could be read");
     assert!(shop.run(&["plan", "--json"]).await.json()["skipped"]["guests"][0].is_string());

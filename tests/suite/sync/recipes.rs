@@ -121,3 +121,25 @@ async fn an_expiry_that_passes_while_its_row_is_broken_revokes_nothing() {
     run(&shop, "sync", |_| ()).await.exits(1).says("line 2");
     assert!(shop.video.holds(ANN, 1));
 }
+
+#[tokio::test]
+async fn a_patreon_export_to_vhx() {
+    let shop = shop_with("patreon-to-vhx.toml").await;
+    let sync = async |export: &str| {
+        std::fs::write(shop.folder.path().join("patreon-members.csv"), export).unwrap();
+        run(&shop, "sync", |_| ()).await
+    };
+    let (sample, ines) = (include_str!("../../../config/patreon-members.csv"), "ines@example.test");
+    sync(sample).await.exits(0);
+    assert_eq!((shop.video.holds(ines, 1), shop.video.customer_count()), (true, 1));
+    let check = run(&shop, "check", |_| ()).await.exits(0);
+    check.says("status read from \"Patron Status\", \"Last Charge Status\"");
+
+    let recipe = std::fs::read_to_string(shop.config_path()).unwrap();
+    std::fs::write(shop.config_path(), recipe.replace("\"7d\"", "\"0s\"")).unwrap();
+    sync(sample).await.exits(0);
+    sync(&sample.replace("Active patron", "Honorary patron")).await.exits(3).says("line 2");
+    assert!(shop.video.holds(ines, 1));
+    sync(&sample.replace("Paid,1001", "Refunded,1001")).await.exits(0);
+    assert!(!shop.video.holds(ines, 1));
+}

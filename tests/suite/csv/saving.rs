@@ -1,99 +1,11 @@
 //! A spreadsheet gives the same people however it was saved.
 
-use std::fs::{self, File};
-use std::path::PathBuf;
-use std::sync::Mutex;
-use std::time::{Duration, SystemTime};
-
-use async_trait::async_trait;
 use custsync::adapters::csv::read_ids;
-use custsync::config::{Config, Environment};
-use custsync::model::{ItemId, ItemSet, RecordId, Time};
-use custsync::provider::{self, Provider, Reading, Scope, Search, Sink, Subject, Urgency};
+use custsync::model::{ItemId, ItemSet, RecordId};
+use custsync::provider::{Search, Subject, Urgency};
 use encoding_rs::{WINDOWS_1251, WINDOWS_1252};
-use tempfile::TempDir;
 
-/// A CSV provider, set up through a config file as a user would.
-pub struct List {
-    pub csv: std::sync::Arc<dyn Provider>,
-    pub path: PathBuf,
-    _folder: TempDir,
-}
-
-#[derive(Default)]
-struct Pages(Mutex<Reading>);
-
-#[async_trait]
-impl Sink for Pages {
-    fn now(&self) -> Time {
-        chrono::Utc::now()
-    }
-
-    async fn page(&self, _asked_at: Time, page: Reading) -> provider::Result<()> {
-        let mut all = self.0.lock().unwrap();
-        all.records.extend(page.records);
-        all.holdings.extend(page.holdings);
-        all.unreadable.extend(page.unreadable);
-        Ok(())
-    }
-
-    fn expect(&self, _rows: u64) {}
-}
-
-impl List {
-    pub fn new(keys: &str, content: impl AsRef<[u8]>) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let config = folder.path().join("c.toml");
-        let text = format!(
-            "database.data_dir = 'db'\n[providers.p]\nkind = 'csv'\npath = 'list.csv'\n{keys}"
-        );
-        fs::write(&config, text).unwrap();
-        let config = Config::load_with(&config, &Environment::default()).unwrap();
-        let deps =
-            provider::AdapterDeps { mapped_ids: config.mapped_ids("p"), ..Default::default() };
-        let csv = config.providers["p"].settings.connect(deps).unwrap();
-        let list = Self { path: folder.path().join("list.csv"), csv, _folder: folder };
-        list.save(content);
-        list
-    }
-
-    /// Dated in the past, so that the reader does not wait for the file to settle.
-    pub fn save(&self, content: impl AsRef<[u8]>) {
-        let draft = self.path.with_extension("new");
-        fs::write(&draft, content).unwrap();
-        let earlier = SystemTime::now() - Duration::from_secs(60);
-        File::options().write(true).open(&draft).unwrap().set_modified(earlier).unwrap();
-        fs::rename(draft, &self.path).unwrap();
-    }
-
-    pub async fn list_for(&self, items: ItemSet) -> provider::Result<Reading> {
-        let pages = Pages::default();
-        assert!(self.csv.list(&Scope { cursor: None, items }, &pages).await?.full);
-        Ok(pages.0.into_inner().unwrap())
-    }
-
-    pub async fn list(&self) -> Reading {
-        self.list_for(ItemSet::Any).await.unwrap()
-    }
-}
-
-/// Each holding as `id state until`.
-pub fn holdings(reading: &Reading) -> Vec<String> {
-    let until =
-        |until: Option<Time>| until.map_or("-".to_owned(), |time| time.format("%F %R").to_string());
-    reading
-        .holdings
-        .iter()
-        .map(|held| format!("{} {} {}", held.id, held.state, until(held.until)))
-        .collect()
-}
-
-pub const CLEAN: &str = "\
-email,name,company,product,expires
-zoe@example.test,Zoë O’Neil,\"Quay, Ltd\",Press,2031-03-04
-zoe@example.test,Zoë O’Neil,,Staff,
-Raj@Example.test,Raj Iyer,,Press,2031-12-25
-";
+use super::{CLEAN, List, holdings};
 
 #[tokio::test]
 async fn rows_become_people_and_their_holdings() {
@@ -232,6 +144,12 @@ async fn the_usual_spellings_of_a_date_are_read() {
         "2031-09-23T10:00:00Z",
         "9/23/2031 12:00:00 AM",
         "2031年9月23日",
+        "2031년 9월 23일",
+        "23. September 2031",
+        "23 de septiembre de 2031",
+        "23 сентября 2031 г.",
+        "1947931200",
+        "1947931200000",
     ] {
         assert_eq!(expiry("", &[cell]).await, "2031-09-24 00:00", "{cell}");
     }
@@ -267,6 +185,7 @@ async fn a_doubtful_date_is_settled_or_named_but_never_guessed() {
         ("", &["2031-02-30"], "not a day of the calendar"),
         ("", &["48213"], "day number"),
         ("", &["1899-12-30"], "too long ago"),
+        ("", &["1612345678", "2031-01-01"], "is not a date"),
         ("", &["March 2031"], "is not a date"),
     ] {
         let found = expiry(keys, cells).await;
@@ -306,5 +225,27 @@ fn ids_come_one_on_a_line_or_from_an_export() {
     ] {
         let refusal = read(content).unwrap_err();
         assert!(refusal.contains("list.csv") && refusal.contains(expected), "{refusal}");
+    }
+}
+
+#[tokio::test]
+async fn a_long_file_reads_the_same_wherever_its_pieces_end() {
+    let row =
+        |n: usize| format!("p{n:04}@example.test,Zoë {n},\"{}\"\n", "a \"\"b\"\"\n".repeat(n % 7));
+    let long_note =
+        format!("long@example.test,Long,\"{}\"\n", "x@example.test,y,z\n.\n".repeat(9_000));
+    let text = format!(
+        "email,name,note\n{long_note}{}nobody,,\n",
+        (0..2_000).map(row).collect::<String>()
+    );
+    let expected = List::new("", &text).list().await;
+    assert_eq!((expected.records.len(), expected.unreadable.len()), (2_001, 1));
+    assert!(expected.unreadable[0].reason.starts_with(&format!("line {}:", text.lines().count())));
+    let windows = text.replace('\n', "\r\n");
+    let utf16 = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in
+        [utf16, WINDOWS_1252.encode(&windows).0.into_owned(), text.replace('\n', "\r").into_bytes()]
+    {
+        assert!(List::new("", bytes).list().await == expected);
     }
 }
