@@ -6,10 +6,22 @@ pub mod bepaid;
 pub mod csv;
 pub mod devmate;
 pub mod invoiced;
+pub mod rest;
 pub mod stripe;
 pub mod vhx;
 
 use crate::provider::Kind;
 
-pub static KINDS: &[Kind] =
-    &[vhx::KIND, invoiced::KIND, devmate::KIND, bepaid::KIND, stripe::KIND, csv::KIND];
+pub static KINDS: &[Kind] = &[
+    vhx::KIND,
+    invoiced::KIND,
+    devmate::KIND,
+    bepaid::KIND,
+    stripe::KIND,
+    csv::KIND,
+    rest::KIND,
+    rest::GHOST,
+    rest::GITEA,
+    rest::SCIM,
+    rest::PADDLE,
+];

@@ -77,6 +77,8 @@ pub enum Shape {
     Map(Box<Shape>),
     /// An id, or a table of an id and the options of its grant.
     Target,
+    /// Whatever JSON can hold.
+    Any,
 }
 
 type ReadEntry<T> = Box<dyn Fn(&Entry<'_>) -> Result<T>>;
@@ -134,6 +136,22 @@ pub fn secret() -> Type<SecretString> {
     Type::new(Shape::Secret, |entry| entry.secret())
 }
 
+pub fn id() -> Type<String> {
+    Type::new(Shape::Id, |entry| entry.id())
+}
+
+/// Text that `parse` understands, or else says what is wrong with.
+pub fn parsed<T: 'static>(
+    parse: impl Fn(&str) -> std::result::Result<T, String> + 'static,
+) -> Type<T> {
+    Type::new(Shape::Text, move |entry| parse(entry.text()?).map_err(|flaw| entry.error(flaw)))
+}
+
+/// A table that is a value, and so may be optional or one of a list.
+pub fn table<T: 'static>(keys: Keys<T>) -> Type<T> {
+    Type::new(Shape::Table(keys.declared.clone()), move |entry| keys.read(entry.table()?))
+}
+
 pub fn deferred(shape: Shape) -> Rule<Deferred> {
     Rule { shape, if_absent: IfAbsent::Nothing, read: Box::new(|_, name| Ok(Deferred(name))) }
 }
@@ -152,6 +170,39 @@ impl<T: 'static> Type<T> {
 
     pub fn map<U: 'static>(self, change: impl Fn(T) -> U + 'static) -> Type<U> {
         Type::new(self.shape, move |entry| (self.read)(entry).map(&change))
+    }
+
+    /// One of these, or a list of them.
+    pub fn list(self) -> Type<Vec<T>> {
+        let shape = Shape::List(Box::new(self.shape));
+        Type::new(shape, move |entry| entry.items()?.iter().map(&self.read).collect())
+    }
+
+    /// A table of these, under names that the user chooses.
+    pub fn by_name(self) -> Type<Vec<(String, T)>> {
+        Type::new(Shape::Map(Box::new(self.shape)), move |entry| {
+            let entries = entry.table()?.entries();
+            entries.map(|(name, entry)| Ok((name.to_owned(), (self.read)(&entry)?))).collect()
+        })
+    }
+
+    /// Adds a check of the value, which says what is wrong with it.
+    pub fn checked(self, check: impl Fn(&T) -> std::result::Result<(), String> + 'static) -> Self {
+        Type::new(self.shape, move |entry| {
+            let value = (self.read)(entry)?;
+            check(&value).map(|()| value).map_err(|flaw| entry.error(flaw))
+        })
+    }
+
+    /// An absent key reads as empty.
+    pub fn or_empty(self) -> Rule<T>
+    where
+        T: Default,
+    {
+        let read = Box::new(move |table: &Table<'_>, name| {
+            table.optional(name, &self.read).map(Option::unwrap_or_default)
+        });
+        Rule { shape: self.shape, if_absent: IfAbsent::Nothing, read }
     }
 
     /// `fix` says what to add if the key is missing.

@@ -11,4 +11,5 @@ pub mod textfile;
 
 pub use environment::Environment;
 pub use error::{ConfigError, Result, nearest, suggest};
+pub use node::Node;
 pub use reader::{DAY, Entry, HOUR, Source, Table};

@@ -25,6 +25,41 @@ impl Node {
         Self::Table(table.into_iter().map(|(key, value)| (key, Self::from(value))).collect())
     }
 
+    pub fn child(&self, name: &str) -> Option<&Self> {
+        let Self::Table(entries) = self else { return None };
+        entries.iter().find(|(key, _)| key == name).map(|(_, node)| node)
+    }
+
+    /// Puts the keys of `other` in place of this table's, merging tables for `depth` more levels.
+    pub fn overlay(&mut self, other: Self, depth: usize) {
+        match (self, other) {
+            (Self::Table(ours), Self::Table(theirs)) => {
+                for (name, node) in theirs {
+                    match ours.iter_mut().find(|(key, _)| *key == name) {
+                        Some((_, old)) if depth > 0 => old.overlay(node, depth - 1),
+                        Some((_, old)) => *old = node,
+                        None => ours.push((name, node)),
+                    }
+                }
+            }
+            (ours, other) => *ours = other,
+        }
+    }
+
+    pub(super) fn to_json(&self) -> serde_json::Value {
+        match self {
+            Self::Null => serde_json::Value::Null,
+            Self::Bool(flag) => (*flag).into(),
+            Self::Integer(number) => serde_json::Number::from_i128(*number).into(),
+            Self::Float(number) => (*number).into(),
+            Self::Text(text) | Self::Override { text, .. } => text.as_str().into(),
+            Self::List(items) => items.iter().map(Self::to_json).collect(),
+            Self::Table(entries) => {
+                entries.iter().map(|(name, node)| (name.clone(), node.to_json())).collect()
+            }
+        }
+    }
+
     /// Says what kind of value this is, without repeating it.
     pub fn describe(&self) -> &'static str {
         match self {

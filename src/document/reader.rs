@@ -71,6 +71,10 @@ impl<'a> Entry<'a> {
         Ok(Table { source: self.source, key: self.key.clone(), entries })
     }
 
+    pub fn json(&self) -> serde_json::Value {
+        self.node.to_json()
+    }
+
     /// The items of a list that is not empty. A single value is a list of one, and a variable's
     /// text is split at commas.
     pub fn items(&self) -> Result<Vec<Entry<'_>>> {

@@ -37,15 +37,19 @@ pub fn read(path: &Path) -> Result<Node, String> {
         })?
         .ok_or("the file is over the limit of 1 MiB")?;
     let text = textfile::decode_unicode(&bytes).map_err(|problem| format!("the file {problem}"))?;
+    parse(&text, format_of(path))
+}
+
+pub fn parse(text: &str, format: FileFormat) -> Result<Node, String> {
     if text.trim().is_empty() {
         return Ok(Node::Table(Vec::new()));
     }
-    match format_of(path) {
-        FileFormat::Yaml => parse_yaml(&text),
-        FileFormat::Json => parse_json(&text),
-        _ => parse_toml(&text),
+    match format {
+        FileFormat::Yaml => parse_yaml(text),
+        FileFormat::Json => parse_json(text),
+        _ => parse_toml(text),
     }
-    .map_err(|problem| match pasted_character(&text) {
+    .map_err(|problem| match pasted_character(text) {
         Some(hint) => format!("{problem} ({hint})"),
         None => problem,
     })
@@ -70,7 +74,7 @@ fn parse_toml(text: &str) -> Result<Node, String> {
     })
 }
 
-const NOT_A_TABLE: &str = "the file must hold keys such as `database` and `providers`";
+const NOT_A_TABLE: &str = "the file must hold keys, each with its value";
 
 fn parse_json(text: &str) -> Result<Node, String> {
     serde_json::from_str::<UniqueKeys>(text).map_err(|error| format!("not valid JSON: {error}"))?;

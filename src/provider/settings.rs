@@ -11,7 +11,7 @@ use url::{Host, Url};
 
 use super::{AdapterDeps, Provider, Result};
 use crate::document::keys::{Keys, Rule, Type, duration, flag, keys, secret, text, whole_number};
-use crate::document::{DAY, HOUR};
+use crate::document::{self, DAY, HOUR, Table};
 use crate::model::{Capabilities, ItemId, Terms};
 
 const MAX_RATE: u32 = 1_000_000;
@@ -44,6 +44,17 @@ pub trait Settings: Any + Debug + Send + Sync {
         Keys::new(Vec::new(), |_| Ok(Terms::default()))
     }
 
+    /// For a provider where a customer can hold only one item: those that may replace each other,
+    /// best first.
+    fn rank(&self) -> Option<Vec<ItemId>> {
+        None
+    }
+
+    /// What decides the capabilities, where the kind alone does not. A change is a config edit.
+    fn capabilities_version(&self) -> Option<String> {
+        None
+    }
+
     /// A key that `create = "all"` needs and that is not set, with what it should hold.
     fn lacks_to_create_everyone(&self) -> Option<(&'static str, &'static str)> {
         None
@@ -58,7 +69,7 @@ impl<S: Settings> Keys<S> {
 
 #[derive(Debug, Clone)]
 pub struct HttpSettings {
-    /// Scheme, host and port only.
+    /// Scheme, host and port, and a path only where the kind allows one.
     pub base_url: Url,
     pub rate: NonZeroU32,
     pub timeout: Duration,
@@ -69,10 +80,27 @@ keys! {
     struct HttpKeys(usual_url: &'static str, usual_rate: &'static str) {
         /// The scheme and host of the API.
         base_url: String = text().or(usual_url),
-        /// Allows plain HTTP to a host other than this machine.
-        allow_http: bool = flag().or("false"),
         /// The most requests in a second.
         rate: NonZeroU32 = per_second().or(usual_rate),
+        connection: ConnectionKeys = ConnectionKeys::keys(),
+    }
+}
+
+keys! {
+    /// For a kind whose usual URL and rate are known only once other keys have been read.
+    pub struct OpenHttpKeys() {
+        /// The address of the API, which may have a path.
+        base_url: Option<String> = text().optional(),
+        /// The most requests in a second.
+        rate: Option<NonZeroU32> = per_second().optional(),
+        connection: ConnectionKeys = ConnectionKeys::keys(),
+    }
+}
+
+keys! {
+    pub struct ConnectionKeys() {
+        /// Allows plain HTTP to a host other than this machine.
+        allow_http: bool = flag().or("false"),
         /// How long one request may take.
         timeout: Duration = duration(Duration::from_millis(10)..=HOUR).or("30s"),
         /// How long a failing request is tried again.
@@ -83,11 +111,40 @@ keys! {
 impl HttpSettings {
     pub fn keys(usual_url: &'static str, usual_rate: &'static str) -> Keys<Self> {
         HttpKeys::keys(usual_url, usual_rate).then(|keys, table| {
-            let HttpKeys { rate, timeout, retry_for, .. } = keys;
-            let base_url = base_url(&keys.base_url, keys.allow_http)
-                .map_err(|fix| table.error_at("base_url", fix))?;
-            Ok(Self { base_url, rate, timeout, retry_for })
+            let settings = keys.connection.settings(&keys.base_url, keys.rate, table)?;
+            if settings.base_url.path() != "/" {
+                let fix = "must be a scheme and a host only; remove what follows the host";
+                return Err(table.error_at("base_url", fix));
+            }
+            Ok(settings)
         })
+    }
+}
+
+impl OpenHttpKeys {
+    pub fn settings(
+        &self,
+        usual_url: Option<&str>,
+        usual_rate: NonZeroU32,
+        table: &Table<'_>,
+    ) -> document::Result<HttpSettings> {
+        let url = self.base_url.as_deref().or(usual_url).ok_or_else(|| {
+            table.error_at("base_url", r#"is missing; add base_url = "https://your.site""#)
+        })?;
+        self.connection.settings(url, self.rate.unwrap_or(usual_rate), table)
+    }
+}
+
+impl ConnectionKeys {
+    fn settings(
+        &self,
+        url: &str,
+        rate: NonZeroU32,
+        table: &Table<'_>,
+    ) -> document::Result<HttpSettings> {
+        let base_url =
+            base_url(url, self.allow_http).map_err(|fix| table.error_at("base_url", fix))?;
+        Ok(HttpSettings { base_url, rate, timeout: self.timeout, retry_for: self.retry_for })
     }
 }
 
@@ -111,8 +168,8 @@ fn base_url(text: &str, allow_http: bool) -> std::result::Result<Url, &'static s
     };
     if !url.username().is_empty() || url.password().is_some() {
         Err("must not hold a user or password; the provider has a key for its secret")
-    } else if url.path() != "/" || url.query().is_some() || url.fragment().is_some() {
-        Err("must be a scheme and a host only; remove what follows the host")
+    } else if url.query().is_some() || url.fragment().is_some() {
+        Err("must have no query or fragment; remove what follows the host or its path")
     } else if url.scheme() == "http" && !is_loopback && !allow_http {
         Err("plain HTTP would send the key unencrypted; use https, or set allow_http = true")
     } else {

@@ -40,6 +40,16 @@ impl Webhook<'_> {
         self.headers.get(name)?.to_str().ok().map(str::trim)
     }
 
+    /// Whether the URL's `token` is the secret.
+    pub(crate) fn has_token(&self, secret: &SecretString) -> bool {
+        // A token pasted into the URL as it stands has `+` where a form would mean a space.
+        let (query, secret) = (self.query.unwrap_or_default(), secret.expose_secret());
+        [query, &query.replace('+', "%2B")].into_iter().any(|query| {
+            let token = form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "token");
+            token.is_some_and(|(_, token)| is_secret(token.as_bytes(), secret.as_bytes()))
+        })
+    }
+
     pub(crate) fn text(&self) -> Cow<'_, str> {
         String::from_utf8_lossy(self.body)
     }
@@ -64,7 +74,15 @@ pub(crate) fn is_signed(
     secret: &SecretString,
     tags: impl IntoIterator<Item = Vec<u8>>,
 ) -> bool {
-    let key = hmac::Key::new(hmac::HMAC_SHA256, secret.expose_secret().as_bytes());
-    let right = hmac::sign(&key, message);
+    is_signed_by(message, secret.expose_secret().as_bytes(), tags)
+}
+
+/// Like [`is_signed`], for a key that is not text.
+pub(crate) fn is_signed_by(
+    message: &[u8],
+    key: &[u8],
+    tags: impl IntoIterator<Item = Vec<u8>>,
+) -> bool {
+    let right = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, key), message);
     tags.into_iter().any(|tag| constant_time::verify_slices_are_equal(&tag, right.as_ref()).is_ok())
 }

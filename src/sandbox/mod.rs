@@ -21,6 +21,7 @@
 //! | [`DevMate`] | licence types 12 and 36 | `issue`, `block`, `refund`, `expire` |
 //! | [`BePaid`] | `pln_01`, `pln_02` | `subscribe`, `set_state`, `set_active_to`, `cancel` |
 //! | [`Stripe`] | `price_gold`, `price_gold_yearly`, `price_silver` | `subscribe`, `set_status`, `cancel` |
+//! | [`Rest`], for manifests | `gold`, `silver`, `bronze` | `subscribe`, `set_status` |
 //!
 //! - Every vendor has `add_customer`, `set_email`, `set_name`, `edit_customer`, `delete_customer`,
 //!   `customer`, `customers`, `find`, `holds` and, for bulk, `seed`. These act as the vendor's
@@ -37,6 +38,7 @@ pub mod bepaid;
 mod common;
 pub mod devmate;
 pub mod invoiced;
+pub mod rest;
 pub mod stripe;
 #[cfg(test)]
 mod tests;
@@ -49,5 +51,6 @@ pub use common::{
 };
 pub use devmate::DevMate;
 pub use invoiced::Invoiced;
+pub use rest::Rest;
 pub use stripe::Stripe;
 pub use vhx::Vhx;

@@ -7,14 +7,13 @@ mod wire;
 mod write;
 
 use async_trait::async_trait;
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::SecretString;
 
 pub use self::settings::{GrantOptions, KIND, VhxSettings, capabilities};
 use crate::model::Write;
 use crate::provider::extras::Extras;
 use crate::provider::http::{Ask, Auth, BareErrors, Client, Dialect, Request};
 use crate::provider::inspect::Inspect;
-use crate::provider::webhook::is_secret;
 use crate::provider::{
     AdapterDeps, Listed, Provider, Reading, RefreshRequest, Rejection, Result, Scope, Search, Sink,
     Subject, Totals, Urgency, Webhook, WritePermit,
@@ -92,14 +91,8 @@ impl Provider for Vhx {
         &self,
         delivery: &Webhook<'_>,
     ) -> std::result::Result<Vec<RefreshRequest>, Rejection> {
-        let secret = self.webhook_token.as_ref().ok_or(Rejection::Off)?.expose_secret();
-        // A token pasted into the URL as it stands has `+` where a form would mean a space.
-        let query = delivery.query.unwrap_or_default();
-        let is_authentic = [query, &query.replace('+', "%2B")].into_iter().any(|query| {
-            let token = form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "token");
-            token.is_some_and(|(_, token)| is_secret(token.as_bytes(), secret.as_bytes()))
-        });
-        if is_authentic {
+        let secret = self.webhook_token.as_ref().ok_or(Rejection::Off)?;
+        if delivery.has_token(secret) {
             Ok(wire::refreshes(&delivery.text()))
         } else {
             Err(Rejection::Unauthentic)

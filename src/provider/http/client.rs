@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
 use chrono::Utc;
+use reqwest::header::HeaderMap;
 use tokio::time::Instant;
 use url::Url;
 
@@ -11,11 +12,14 @@ use super::failure::Cause;
 use super::pause::Pause;
 use super::retry::Retries;
 use super::scrub::Scrubber;
-use super::{Ask, Auth, Dialect, Failure, Reply, Request, transport};
+use super::{Ask, Auth, Credentials, Dialect, Failure, Reply, Request, transport};
 use crate::model::Time;
 use crate::provider::pacer::Pacer;
 use crate::provider::wire::Garbled;
 use crate::provider::{self, AdapterDeps, HttpSettings, Observer, Urgency, WritePermit};
+
+/// Is told of each attempt: the request with its query, and the status if there was one.
+pub type Trace = Arc<dyn Fn(String, Option<u16>) + Send + Sync>;
 
 pub struct Client {
     pub(super) http: reqwest::Client,
@@ -25,6 +29,8 @@ pub struct Client {
     pub(super) retry_for: Duration,
     pub(super) scrubber: Scrubber,
     pub(super) observer: Option<Arc<dyn Observer>>,
+    pub(super) trace: Option<Trace>,
+    credentials: Arc<dyn Credentials>,
     pacer: Pacer,
     create_pacer: Pacer,
     pause: Mutex<Pause>,
@@ -43,24 +49,35 @@ impl Client {
         let observer = deps.observer.clone();
         let pacer = Pacer::new(settings.rate, deps);
         let create_pacer = pacer.for_creates(create_rate.unwrap_or(settings.rate));
+        let credentials = auth.into_credentials();
+        if transport::secret_headers(&*credentials, 0).is_none() {
+            return Err(provider::Error::Denied(transport::UNSENDABLE_KEY.into()));
+        }
         Ok(Self {
-            http: transport::build(
-                settings,
-                &dialect,
-                &auth,
-                [pacer.clone(), create_pacer.clone()],
-            )?,
+            http: transport::build(settings, &dialect, [pacer.clone(), create_pacer.clone()])?,
             base: settings.base_url.clone(),
             dialect,
             timeout: settings.timeout,
             retry_for: settings.retry_for,
-            scrubber: Scrubber::new([auth.secret(), &auth.credentials().1]),
+            scrubber: Scrubber::new(credentials.secrets()),
+            trace: None,
+            credentials,
             observer,
             pacer,
             create_pacer,
             pause: Mutex::new(Pause::new()),
             lead: AtomicI64::new(0),
         })
+    }
+
+    pub fn traced(self, trace: Trace) -> Self {
+        Self { trace: Some(trace), ..self }
+    }
+
+    /// Made for each attempt once its turn has come, since a signed token soon expires.
+    pub(super) fn secret_headers(&self) -> Option<HeaderMap> {
+        let now = Utc::now().timestamp() - self.lead.load(Relaxed);
+        transport::secret_headers(&*self.credentials, now)
     }
 
     /// The absolute form of a path, for a vendor that names things by URL.
@@ -149,6 +166,7 @@ impl Client {
     ) -> Result<T, Failure> {
         let mut exchange = self.open(request, urgency, permit).await?;
         exchange.read_body().await?;
+        exchange.check_verdict()?;
         decode(exchange.reply()).map_err(|garbled| exchange.garbled(garbled))
     }
 

@@ -1,5 +1,7 @@
 //! The ways in which vendors differ below the level of their calls.
 
+use std::sync::Arc;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use secrecy::{ExposeSecret, SecretString};
@@ -41,23 +43,56 @@ pub enum Auth<'a> {
         password: &'a SecretString,
     },
     Scheme(&'static str, &'a SecretString),
+    Custom(Arc<dyn Credentials>),
+}
+
+/// What proves who we are, on each request.
+pub trait Credentials: Send + Sync {
+    /// The headers for a request sent at this Unix time, by the vendor's clock.
+    fn headers(&self, now: i64) -> Vec<(&str, SecretString)>;
+
+    /// What must be kept out of messages.
+    fn secrets(&self) -> Vec<&str>;
+}
+
+/// An `Authorization` header that never changes.
+struct Fixed {
+    scheme: &'static str,
+    token: SecretString,
+    secret: SecretString,
+}
+
+impl Credentials for Fixed {
+    fn headers(&self, _now: i64) -> Vec<(&str, SecretString)> {
+        vec![("authorization", format!("{} {}", self.scheme, self.token.expose_secret()).into())]
+    }
+
+    fn secrets(&self) -> Vec<&str> {
+        vec![self.secret.expose_secret(), self.token.expose_secret()]
+    }
 }
 
 impl Auth<'_> {
-    pub fn secret(&self) -> &str {
-        let (Self::KeyAsUser(secret)
-        | Self::Basic { password: secret, .. }
-        | Self::Scheme(_, secret)) = self;
-        secret.expose_secret()
+    /// The two halves of the `Authorization` header. Custom credentials have none that is fixed.
+    pub fn credentials(&self) -> (&'static str, String) {
+        let basic = |user: &str, password: &str| STANDARD.encode(format!("{user}:{password}"));
+        match self {
+            Self::KeyAsUser(key) => ("Basic", basic(key.expose_secret(), "")),
+            Self::Basic { user, password } => ("Basic", basic(user, password.expose_secret())),
+            Self::Scheme(scheme, key) => (scheme, key.expose_secret().to_owned()),
+            Self::Custom(_) => Default::default(),
+        }
     }
 
-    /// The two halves of the `Authorization` header.
-    pub fn credentials(&self) -> (&'static str, String) {
-        let secret = self.secret();
+    pub(super) fn into_credentials(self) -> Arc<dyn Credentials> {
+        let (scheme, token) = self.credentials();
         match self {
-            Self::KeyAsUser(_) => ("Basic", STANDARD.encode(format!("{secret}:"))),
-            Self::Basic { user, .. } => ("Basic", STANDARD.encode(format!("{user}:{secret}"))),
-            Self::Scheme(scheme, _) => (scheme, secret.to_owned()),
+            Self::Custom(credentials) => credentials,
+            Self::KeyAsUser(secret)
+            | Self::Basic { password: secret, .. }
+            | Self::Scheme(_, secret) => {
+                Arc::new(Fixed { scheme, token: token.into(), secret: secret.clone() })
+            }
         }
     }
 }

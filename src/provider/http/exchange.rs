@@ -6,7 +6,7 @@ use bytes::Bytes;
 use tokio::time::{Instant, timeout};
 
 use super::failure::{Cause, judge};
-use super::transport::root_cause;
+use super::transport::{UNSENDABLE_KEY, root_cause};
 use super::{Client, Failure, Reply, Request, reply};
 use crate::provider::limits::MAX_REPLY_BYTES;
 use crate::provider::wire::{Garbled, Nesting};
@@ -36,9 +36,11 @@ impl Client {
     ) -> Result<Exchange<'a>, Failure> {
         let fail = |cause, what: &str| request.failure(cause, what);
         let outgoing = self.prepare(request);
-        let outgoing = outgoing.ok_or_else(|| fail(Cause::Refused, "that cannot be an id"))?;
+        let mut outgoing = outgoing.map_err(|what| fail(Cause::Refused, what))?;
         let turn = self.wait_for_pacer(request, urgency, permit).await;
         let sent_at = turn.map_err(|(cause, what)| fail(cause, &what))?;
+        let secrets = self.secret_headers().ok_or_else(|| fail(Cause::Denied, UNSENDABLE_KEY))?;
+        outgoing.headers_mut().extend(secrets);
         let response = match timeout(self.timeout, self.http.execute(outgoing)).await {
             Ok(Ok(response)) => Ok(response),
             Ok(Err(error)) if error.is_connect() => {
@@ -59,10 +61,11 @@ impl Client {
         if exchange.reply.is_success() { Ok(exchange) } else { Err(exchange.refusal().await) }
     }
 
-    fn prepare(&self, request: &Request) -> Option<reqwest::Request> {
-        let mut outgoing = self.http.request(request.method.clone(), request.url(&self.base)?);
+    fn prepare(&self, request: &Request) -> Result<reqwest::Request, &'static str> {
+        let url = request.url(&self.base).ok_or("that cannot be an id")?;
+        let mut outgoing = self.http.request(request.method.clone(), url);
         for (name, value) in &request.headers {
-            outgoing = outgoing.header(*name, value);
+            outgoing = outgoing.header(name, value);
         }
         match &request.body {
             Some(body) => outgoing.body(body.clone()),
@@ -71,7 +74,7 @@ impl Client {
             None => outgoing,
         }
         .build()
-        .ok()
+        .map_err(|_| "a value cannot be sent in a header")
     }
 
     fn timed_out(&self) -> String {
@@ -83,6 +86,9 @@ impl Client {
         tracing::debug!(%request, status, ?took, "request");
         if let Some(observer) = &self.observer {
             observer.request(status, took);
+        }
+        if let Some(trace) = &self.trace {
+            trace(request.with_query(), status);
         }
     }
 }
@@ -139,6 +145,16 @@ impl Exchange<'_> {
         scanned.map_err(|what| self.failure(Cause::Oversized, &what))
     }
 
+    /// Fails if the request's own rules say that this success is none.
+    pub fn check_verdict(&self) -> Result<(), Failure> {
+        let Some(verdict) = self.request.verdict(&self.reply) else { return Ok(()) };
+        let (_, words) = judge(&self.reply, &self.client.dialect, self.request.is_write());
+        let reason = words.map(|words| self.scrub(&words));
+        let what = reason.as_deref().unwrap_or("the reply says that it was not done");
+        let failure = self.failure(verdict.cause(&self.reply), what);
+        Err(Failure { reason, ..failure })
+    }
+
     async fn refusal(mut self) -> Failure {
         let mut body = Vec::new();
         // The status stands even if the body does not come whole, unless it needs the body.
@@ -153,7 +169,10 @@ impl Exchange<'_> {
         let dialect = &self.client.dialect;
         let (cause, words) = match judge(&self.reply, dialect, self.request.is_write()) {
             (Cause::Missing { .. }, _) if !is_whole => (Cause::Lost, None),
-            judged => judged,
+            (cause, words) => {
+                let verdict = self.request.verdict(&self.reply).filter(|_| is_whole);
+                (verdict.map_or(cause, |verdict| verdict.cause(&self.reply)), words)
+            }
         };
         let reason = words.map(|words| self.scrub(&words));
         let what = match (self.reply.status, &reason) {

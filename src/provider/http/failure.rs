@@ -29,6 +29,28 @@ pub(super) enum Cause {
     Astray,
 }
 
+/// What a reply means by a request's own rules, whatever its status would.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Gone,
+    /// A duplicate, or a write that had been made already.
+    NothingToDo,
+    Refused,
+    /// A "not found" that is about something else, such as the route.
+    Astray,
+}
+
+impl Verdict {
+    pub(super) fn cause(self, reply: &Reply) -> Cause {
+        match self {
+            Self::Gone => Cause::Missing { certain: reply.is_success() },
+            Self::NothingToDo => Cause::Conflict,
+            Self::Refused => Cause::Refused,
+            Self::Astray => Cause::Astray,
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Failure {
     pub(super) cause: Cause,
@@ -132,8 +154,8 @@ fn reasons(error: &Value) -> Vec<String> {
             let nested = |(name, error): (&String, _)| {
                 reasons(error).into_iter().map(|text| format!("{name} {text}")).collect::<Vec<_>>()
             };
-            let told =
-                ["message", "detail", "title", "error"].iter().filter_map(|key| fields.get(*key));
+            let told = ["message", "detail", "title", "error"];
+            let told = told.iter().filter_map(|key| fields.get(*key));
             told.map(reasons).find(|told| !told.is_empty()).unwrap_or_else(|| {
                 match fields.get("errors") {
                     Some(Value::Object(by_field)) => by_field.iter().flat_map(nested).collect(),

@@ -17,8 +17,8 @@ mod stream;
 mod transport;
 
 pub use client::Client;
-pub use dialect::{Auth, BareErrors, Dialect};
-pub use failure::Failure;
+pub use dialect::{Auth, BareErrors, Credentials, Dialect};
+pub use failure::{Failure, Verdict};
 pub use paging::{Envelope, More, Pager, Paging, Position};
 pub use reply::Reply;
 pub use request::Request;

@@ -17,7 +17,7 @@ impl Reply {
         given.map_or("no content type", str::trim)
     }
 
-    pub(super) fn is_success(&self) -> bool {
+    pub fn is_success(&self) -> bool {
         (200..300).contains(&self.status)
     }
 

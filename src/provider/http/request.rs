@@ -1,11 +1,15 @@
 use std::fmt;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use reqwest::Method;
 use serde::Serialize;
 use url::Url;
 
+use super::{Reply, Verdict};
 use crate::model::text::printable;
+
+type Judge = dyn Fn(&Reply) -> Option<Verdict> + Send + Sync;
 
 /// A request, relative to the provider's origin. It displays as its method and path alone, since
 /// queries hold emails.
@@ -13,11 +17,13 @@ use crate::model::text::printable;
 pub struct Request {
     pub(super) method: Method,
     segments: Vec<String>,
+    final_slash: bool,
     query: Vec<(String, String)>,
-    pub(super) headers: Vec<(&'static str, String)>,
+    pub(super) headers: Vec<(String, String)>,
     pub(super) body: Option<Bytes>,
     pub(super) is_create: bool,
     pub(super) secret: Option<String>,
+    judge: Option<Arc<Judge>>,
 }
 
 impl Request {
@@ -26,11 +32,13 @@ impl Request {
         Self {
             method,
             segments: segments.iter().map(|&segment| segment.to_owned()).collect(),
+            final_slash: false,
             query: Vec::new(),
             headers: Vec::new(),
             body: None,
             is_create: false,
             secret: None,
+            judge: None,
         }
     }
 
@@ -59,8 +67,14 @@ impl Request {
         self
     }
 
-    pub fn header(mut self, name: &'static str, value: impl ToString) -> Self {
-        self.headers.push((name, value.to_string()));
+    pub fn with_final_slash(self, final_slash: bool) -> Self {
+        Self { final_slash, ..self }
+    }
+
+    /// Replaces any header of that name.
+    pub fn header(mut self, name: &str, value: impl ToString) -> Self {
+        self.headers.retain(|(other, _)| !other.eq_ignore_ascii_case(name));
+        self.headers.push((name.to_owned(), value.to_string()));
         self
     }
 
@@ -92,6 +106,22 @@ impl Request {
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(parts.to_string().as_bytes()))
     }
 
+    /// Gives the request its own rules for what a reply means.
+    pub fn judged(self, judge: impl Fn(&Reply) -> Option<Verdict> + Send + Sync + 'static) -> Self {
+        Self { judge: Some(Arc::new(judge)), ..self }
+    }
+
+    pub(super) fn verdict(&self, reply: &Reply) -> Option<Verdict> {
+        self.judge.as_ref().and_then(|judge| judge(reply))
+    }
+
+    /// For a person who asked to see it. The query is not encoded, and may hold an email.
+    pub(super) fn with_query(&self) -> String {
+        let pairs: Vec<_> =
+            self.query.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        format!("{self}{}{}", if pairs.is_empty() { "" } else { "?" }, pairs.join("&"))
+    }
+
     /// `None` if a segment is one that URLs resolve away, which would change the route.
     pub(super) fn url(&self, base: &Url) -> Option<Url> {
         let vanishes = |segment: &String| {
@@ -101,7 +131,9 @@ impl Request {
             return None;
         }
         let mut url = base.clone();
-        url.path_segments_mut().ok()?.pop_if_empty().extend(&self.segments);
+        let segments = self.segments.iter().map(String::as_str);
+        let segments = segments.chain(self.final_slash.then_some(""));
+        url.path_segments_mut().ok()?.pop_if_empty().extend(segments);
         if !self.query.is_empty() {
             url.query_pairs_mut().extend_pairs(&self.query);
         }
@@ -115,6 +147,7 @@ impl fmt::Display for Request {
         self.segments.iter().try_for_each(|segment| match &self.secret {
             Some(secret) if secret == segment => f.write_str("/<secret>"),
             _ => write!(f, "/{}", printable(segment)),
-        })
+        })?;
+        f.write_str(if self.final_slash { "/" } else { "" })
     }
 }

@@ -28,7 +28,13 @@ impl Scrubber {
             text = text.replace(form, "<secret>");
         }
         let is_url = |word: &str| word.contains("://") || word.contains(":\\/\\/");
-        let words = text.split_whitespace().map(|word| if is_url(word) { "<url>" } else { word });
+        // A signed token is new for each request, so it is known by its form.
+        let is_token = |word: &str| word.contains("eyJ") && word.matches('.').count() >= 2;
+        let words = text.split_whitespace().map(|word| match word {
+            _ if is_url(word) => "<url>",
+            _ if is_token(word) => "<secret>",
+            _ => word,
+        });
         let line = words.take(MAX_REASON_CHARS).collect::<Vec<_>>().join(" ");
         match line.char_indices().nth(MAX_REASON_CHARS) {
             Some((end, _)) => format!("{}...", printable(&line[..end])),

@@ -5,12 +5,13 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
-use reqwest::header::{ACCEPT, AUTHORIZATION, HeaderMap, HeaderName, HeaderValue};
+use reqwest::header::{ACCEPT, HeaderMap, HeaderName, HeaderValue};
+use secrecy::ExposeSecret;
 use tokio::time::Instant;
 use tower::Service;
 use url::{Host, Url};
 
-use super::{Auth, Dialect};
+use super::{Credentials, Dialect};
 use crate::provider::pacer::Pacer;
 use crate::provider::{Error, HttpSettings, Result};
 
@@ -21,12 +22,11 @@ const LONGEST_CONNECT: Duration = Duration::from_secs(10);
 pub fn build(
     settings: &HttpSettings,
     dialect: &Dialect,
-    auth: &Auth<'_>,
     pacers: [Pacer; 2],
 ) -> Result<reqwest::Client> {
     let mut builder = reqwest::Client::builder()
         .user_agent(concat!("custsync/", env!("CARGO_PKG_VERSION")))
-        .default_headers(headers(dialect, auth)?)
+        .default_headers(headers(dialect)?)
         .redirect(reqwest::redirect::Policy::none())
         .retry(reqwest::retry::never())
         .pool_idle_timeout(KEEP_IDLE)
@@ -48,13 +48,21 @@ pub fn build(
         .map_err(|error| Error::Unavailable(format!("cannot set up HTTPS: {}", root_cause(error))))
 }
 
-fn headers(dialect: &Dialect, auth: &Auth<'_>) -> Result<HeaderMap> {
-    let (scheme, credentials) = auth.credentials();
-    let mut authorization = HeaderValue::try_from(format!("{scheme} {credentials}"))
-        .map_err(|_| Error::Denied("the key holds a line break or a control character".into()))?;
-    authorization.set_sensitive(true);
+pub const UNSENDABLE_KEY: &str = "the key holds a line break or a control character";
+
+/// `None` if they cannot be sent as headers.
+pub fn secret_headers(credentials: &dyn Credentials, now: i64) -> Option<HeaderMap> {
     let mut headers = HeaderMap::new();
-    headers.insert(AUTHORIZATION, authorization);
+    for (name, value) in credentials.headers(now) {
+        let mut value = HeaderValue::try_from(value.expose_secret()).ok()?;
+        value.set_sensitive(true);
+        headers.insert(HeaderName::try_from(name).ok()?, value);
+    }
+    Some(headers)
+}
+
+fn headers(dialect: &Dialect) -> Result<HeaderMap> {
+    let mut headers = HeaderMap::new();
     headers.insert(ACCEPT, HeaderValue::from_static("application/json"));
     for (name, value) in &dialect.headers {
         let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());

@@ -18,6 +18,10 @@ use crate::model::text::{self, MAX_ID_BYTES};
 pub struct Scalar<'a>(#[serde(borrow)] Option<&'a RawValue>);
 
 impl<'a> Scalar<'a> {
+    pub fn of(raw: &'a RawValue) -> Self {
+        Self(Some(raw).filter(|raw| raw.get() != "null"))
+    }
+
     pub fn json(self) -> Option<&'a str> {
         self.0.map(RawValue::get)
     }

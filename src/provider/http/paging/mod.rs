@@ -57,7 +57,6 @@ pub struct Envelope<'r> {
     pub more: More,
 }
 
-#[allow(dead_code)]
 pub enum More {
     Yes,
     /// There is more, after this cursor.
