@@ -4,7 +4,6 @@
 //! lease: a stretch of one or more slots, booked in the budget that all processes share.
 
 use std::num::NonZeroU32;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use governor::middleware::NoOpMiddleware;
@@ -13,12 +12,11 @@ use governor::{Quota, RateLimiter, clock::Clock};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep_until};
 
+use super::lateness::{self, Lateness, MARGIN, TOLERANCE};
 use crate::provider::{AdapterDeps, Error, Lane, Result};
 
 /// A second's worth of requests is spread over this, since they do not all travel equally fast.
-const STRETCHED_SECOND: Duration = Duration::from_millis(1050);
-/// How much of that margin our own delays may use before they are made up for.
-const TOLERANCE: Duration = Duration::from_millis(20);
+const STRETCHED_SECOND: Duration = Duration::from_secs(1).saturating_add(MARGIN);
 /// A timer that fires less than this late costs no throughput.
 const TICK: Duration = Duration::from_millis(5);
 
@@ -26,29 +24,13 @@ const TICK: Duration = Duration::from_millis(5);
 const SHORTEST_LEASE: Duration = Duration::from_millis(50);
 
 /// The length of a slot, and how many requests may be sent at any time within it.
-fn slots(rate: u32) -> (Duration, u32) {
+pub fn slots(rate: u32) -> (Duration, u32) {
     match rate {
         // A sliding second touches at most 11 of these.
         10_000.. => (Duration::from_millis(100), rate / 12),
         // And at most 49 of these.
         100.. => (STRETCHED_SECOND * (rate / 50) / rate, rate / 50),
         _ => (STRETCHED_SECOND / rate, 1),
-    }
-}
-
-/// When a request last left noticeably later than it was permitted to.
-#[derive(Clone, Default)]
-pub struct Lateness(Arc<Mutex<Option<Instant>>>);
-
-impl Lateness {
-    pub fn note(&self, permitted_at: Instant) {
-        if permitted_at.elapsed() > TOLERANCE {
-            *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
-        }
-    }
-
-    fn take(&self) -> Option<Instant> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 }
 
@@ -69,6 +51,12 @@ impl Clock for TickClock {
     }
 }
 
+/// The budget's answer to a booking.
+struct Booked {
+    start: Instant,
+    round_trip: Duration,
+}
+
 pub struct Gate {
     lane: Lane,
     deps: AdapterDeps,
@@ -81,7 +69,9 @@ pub struct Gate {
     lease: Duration,
     lease_ends: Instant,
     /// The next lease's booking, where it was made ahead.
-    booking: Option<JoinHandle<Result<Instant>>>,
+    booking: Option<JoinHandle<Result<Booked>>>,
+    /// The quickest of late. It creeps up, in case the database has moved further away.
+    usual_round_trip: Duration,
 }
 
 impl Gate {
@@ -104,6 +94,7 @@ impl Gate {
             lease: slot * SHORTEST_LEASE.as_nanos().div_ceil(slot.as_nanos()) as u32,
             lease_ends: clock.epoch,
             booking: None,
+            usual_round_trip: Duration::MAX,
         }
     }
 
@@ -121,53 +112,56 @@ impl Gate {
     }
 
     async fn open_slot(&mut self) -> Result<()> {
-        self.make_up_for_lateness();
-        let needs_lease = self.slot_ends.max(Instant::now()) + self.slot / 2 > self.lease_ends;
-        // A lease that we come late to runs into the next process's, so another is booked.
-        // Only once, or a loaded machine would never send.
-        if needs_lease && !self.wait_for_lease().await? {
-            self.wait_for_lease().await?;
-        }
-        let clock = *self.limiter.clock();
-        self.wait_for_slot().await;
-        while let Err(not_until) = self.limiter.check() {
-            self.wait_until(clock.epoch + not_until.earliest_possible()).await;
-        }
-        let opened_at = clock.epoch + clock.now();
-        (self.slot_ends, self.permits_left) = (opened_at + self.slot, self.permits_per_slot);
-        if needs_lease {
+        for allowed in lateness::allowances() {
+            let needs_lease = self.slot_ends.max(Instant::now()) + self.slot / 2 > self.lease_ends;
+            let leased_from = if needs_lease { self.wait_for_lease().await? } else { None };
+            let opened_at = self.wait_for_slot().await;
+            (self.slot_ends, self.permits_left) = (opened_at + self.slot, self.permits_per_slot);
+            let Some(leased_from) = leased_from else { break };
+            // A lease that we come late to runs into the next process's.
+            let late = leased_from.elapsed();
+            if late > allowed {
+                continue;
+            }
+            self.lateness.hold_back_others(late);
             self.lease_ends = opened_at + self.lease;
             // With one permit a lease, the next waiter's booking overlaps its wait anyway.
             if self.permits_per_slot > 1 || self.lease > self.slot {
                 self.booking = self.book();
             }
+            break;
         }
         Ok(())
     }
 
-    /// Returns whether we are in time for it.
-    async fn wait_for_lease(&mut self) -> Result<bool> {
-        let Some(booking) = self.booking.take().or_else(|| self.book()) else { return Ok(true) };
+    /// Returns the earliest that it may have begun, or `None` if no budget is shared.
+    async fn wait_for_lease(&mut self) -> Result<Option<Instant>> {
+        let Some(booking) = self.booking.take().or_else(|| self.book()) else { return Ok(None) };
         let unanswered = |_| Error::Unavailable("the shared rate budget gave no answer".into());
-        let start = booking.await.map_err(unanswered)??;
+        let Booked { start, round_trip } = booking.await.map_err(unanswered)??;
         self.wait_until(start).await;
-        self.wait_for_slot().await;
-        Ok(start.elapsed() <= TOLERANCE)
+        // An answer that was slower than usual may have been old when we read it.
+        self.usual_round_trip = round_trip.min(self.usual_round_trip.saturating_add(TICK));
+        Ok(Some(start - (round_trip - self.usual_round_trip)))
     }
 
-    async fn wait_for_slot(&mut self) {
-        self.wait_until(self.slot_ends).await;
-        self.make_up_for_lateness();
-        self.wait_until(self.slot_ends).await;
-    }
-
-    fn make_up_for_lateness(&mut self) {
-        if let Some(left_at) = self.lateness.take().filter(|_| self.permits_per_slot == 1) {
-            self.slot_ends = self.slot_ends.max(left_at + self.slot);
+    /// Waits as long as governor says, and returns when the slot opened.
+    async fn wait_for_slot(&self) -> Instant {
+        let clock = self.limiter.clock();
+        loop {
+            // governor counts from a request's permit, and knows nothing of when it left.
+            if let Some(left_at) = self.lateness.take() {
+                self.wait_until(left_at + self.slot).await;
+                continue;
+            }
+            match self.limiter.check() {
+                Ok(()) => return clock.epoch + clock.now(),
+                Err(until) => self.wait_until(clock.epoch + until.earliest_possible()).await,
+            }
         }
     }
 
-    fn book(&self) -> Option<JoinHandle<Result<Instant>>> {
+    fn book(&self) -> Option<JoinHandle<Result<Booked>>> {
         let budget = self.deps.budget.clone()?;
         let (lane, due, lease) = (self.lane, self.slot_ends.max(self.lease_ends), self.lease);
         Some(tokio::spawn(async move {
@@ -175,8 +169,10 @@ impl Gate {
             let wait = budget.reserve(lane, due.saturating_duration_since(asked_at), lease).await?;
             // The wait counts from some instant of the round trip. Erring early, by no more than
             // the tolerance in all, keeps round trips and their jitter from costing throughput.
-            let start = asked_at + asked_at.elapsed().saturating_sub(TOLERANCE / 2) + wait;
-            Ok(if start < due + TOLERANCE / 2 { start.min(due) } else { start })
+            let round_trip = asked_at.elapsed();
+            let start = asked_at + round_trip.saturating_sub(TOLERANCE / 2) + wait;
+            let start = if start < due + TOLERANCE / 2 { start.min(due) } else { start };
+            Ok(Booked { start, round_trip })
         }))
     }
 

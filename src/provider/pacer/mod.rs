@@ -4,6 +4,7 @@
 //! nothing, and it picks a waiter only once a slot is open, so a fresh request takes the very next.
 
 mod gate;
+mod lateness;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -15,7 +16,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
 use super::{AdapterDeps, Error, Lane, Result, Urgency};
-use gate::{Gate, Lateness};
+use gate::Gate;
+use lateness::Lateness;
 use queue::{Queue, Waiter};
 
 #[derive(Clone)]
@@ -46,16 +48,25 @@ impl Pacer {
     }
 
     fn of(lane: Lane, rate: NonZeroU32, deps: AdapterDeps, outer: Option<Self>) -> Self {
-        let (lateness, dispatcher) = (Lateness::default(), OnceLock::new());
+        let (lateness, dispatcher) = (Lateness::new(lane, rate, &deps), OnceLock::new());
         Self(Arc::new(Inner { lane, rate, deps, outer, lateness, dispatcher }))
     }
 
-    /// Waits for leave to send one request, now. Fails only if the shared budget does.
+    /// Waits until one request may be sent, now. Fails only if the shared budget does.
     pub async fn acquire(&self, urgency: Urgency) -> Result<()> {
         let stopped = || Error::Unavailable("custsync is shutting down".into());
-        let (permit, granted) = oneshot::channel();
-        self.dispatcher().send(Waiter { urgency, permit }).map_err(|_| stopped())?;
-        granted.await.map_err(|_| stopped())?
+        for allowed in lateness::allowances() {
+            let (permit, granted) = oneshot::channel();
+            self.dispatcher().send(Waiter { urgency, permit }).map_err(|_| stopped())?;
+            let permitted_at = granted.await.map_err(|_| stopped())??;
+            // On a loaded machine this task may wake when its slot is long past.
+            if !self.0.lateness.has_missed(permitted_at, allowed) {
+                self.held_up(permitted_at);
+                self.0.outer.iter().for_each(|outer| outer.held_up(permitted_at));
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn dispatcher(&self) -> &mpsc::UnboundedSender<Waiter> {
@@ -85,7 +96,7 @@ async fn dispatch(mut queue: Queue, mut gate: Gate, outer: Option<Pacer>) {
         }
         if let Some(waiter) = queue.pop() {
             // A waiter that left this instant only wastes the slot.
-            let _ = waiter.permit.send(permit);
+            let _ = waiter.permit.send(permit.map(|()| Instant::now()));
         }
     }
 }

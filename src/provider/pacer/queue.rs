@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
 
 use crate::provider::{Result, Urgency};
 
@@ -11,7 +12,8 @@ const FRESH_RUN: u8 = 4;
 
 pub struct Waiter {
     pub urgency: Urgency,
-    pub permit: oneshot::Sender<Result<()>>,
+    /// Takes the time at which it was given.
+    pub permit: oneshot::Sender<Result<Instant>>,
 }
 
 pub struct Queue {

@@ -22,6 +22,8 @@ const REPLY: Duration = Duration::from_millis(400);
 struct Calendar {
     free_from: Mutex<HashMap<bool, Instant>>,
     bookings: AtomicUsize,
+    /// Added to every eleventh answer, as on a loaded machine.
+    stall: Duration,
 }
 
 #[async_trait]
@@ -32,7 +34,8 @@ impl SharedBudget for Calendar {
         not_before: Duration,
         length: Duration,
     ) -> Result<Duration> {
-        let one_way = Duration::from_millis(1 + self.bookings.fetch_add(1, Relaxed) as u64 * 5 % 7);
+        let booking = self.bookings.fetch_add(1, Relaxed) as u64;
+        let one_way = Duration::from_millis(1 + booking * 5 % 7);
         sleep(one_way).await;
         let now = Instant::now();
         let start = {
@@ -41,7 +44,7 @@ impl SharedBudget for Calendar {
             *free_from = (*free_from).max(now + not_before) + length;
             *free_from - length
         };
-        sleep(one_way).await;
+        sleep(one_way + self.stall * u32::from(booking % 11 == 10)).await;
         Ok(start - now)
     }
 }
@@ -119,6 +122,57 @@ async fn two_processes_share_one_rate() {
         let times = drive(&[(&one, Backlog), (&other, Listing)], most as usize, REPLY, 20).await;
         assert!(times.iter().all(|times| times.len() > most as usize * 8), "{most}");
         assert!(busiest_second(times.concat()) <= most as usize, "{most}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_booking_that_is_answered_late_does_not_crowd_another_process() {
+    for stall in [35, 80, 150, 400, 1200].map(Duration::from_millis) {
+        let calendar = Arc::new(Calendar { stall, ..Calendar::default() });
+        let (one, other) = (sharing(&calendar, 5), sharing(&calendar, 5));
+        let times = drive(&[(&one, Backlog), (&other, Backlog)], 5, REPLY, 20).await.concat();
+        assert!(times.len() > 60, "{stall:?}: {}", times.len());
+        assert!(busiest_second(times) <= 5, "{stall:?}");
+    }
+}
+
+/// When each request reached the vendor, while `delay` keeps one of them from leaving in time.
+async fn beside_another_process(delay: impl AsyncFnOnce(&Pacer)) -> Vec<Instant> {
+    let calendar = Arc::default();
+    let (one, other) = (sharing(&calendar, 5), sharing(&calendar, 5));
+    let late = async {
+        sleep(SECOND * 2).await;
+        delay(&one).await;
+        vec![Instant::now()]
+    };
+    let backlog = [(&other, Backlog)];
+    let (on_time, late) = tokio::join!(drive(&backlog, 5, REPLY, 8), late);
+    [on_time.concat(), late].concat()
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_task_that_wakes_late_does_not_crowd_another_process() {
+    for asleep in (200..2000).step_by(30).map(Duration::from_millis) {
+        let times = beside_another_process(async |pacer| {
+            let mut permit = std::pin::pin!(pacer.acquire(Backlog));
+            timeout(Duration::ZERO, &mut permit).await.unwrap_err();
+            sleep(asleep).await;
+            permit.await.unwrap();
+        });
+        assert!(busiest_second(times.await) <= 5, "{asleep:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_handshake_does_not_crowd_another_process() {
+    for handshake in [60, 150, 300].map(Duration::from_millis) {
+        let times = beside_another_process(async |pacer| {
+            pacer.acquire(Backlog).await.unwrap();
+            let permitted_at = Instant::now();
+            sleep(handshake).await;
+            pacer.held_up(permitted_at);
+        });
+        assert!(busiest_second(times.await) <= 5, "{handshake:?}");
     }
 }
 
