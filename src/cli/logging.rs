@@ -10,12 +10,16 @@ use tracing_subscriber::{EnvFilter, Layer, fmt};
 
 use super::args::LogFormat;
 use super::progress;
+use crate::store::Store;
 
 static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
 /// `RUST_LOG` overrides `level`.
 pub fn start(format: LogFormat, level: LevelFilter) {
-    let wanted = EnvFilter::builder().with_default_directive(level.into()).from_env_lossy();
+    let usual = || format!("{level},{}=warn", Store::WAITING);
+    let asked = std::env::var(EnvFilter::DEFAULT_ENV).ok().filter(|asked| !asked.is_empty());
+    let wanted = EnvFilter::builder().with_default_directive(level.into());
+    let wanted = wanted.parse_lossy(asked.unwrap_or_else(usual));
     // Libraries log URLs, headers and connection settings, which hold secrets.
     let ours = filter_fn(|event| event.target().starts_with("custsync"));
     let lines = fmt::layer().with_writer(|| Stderr).with_target(false).log_internal_errors(false);

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use sd_notify::NotifyState;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::{error, info, warn};
@@ -20,6 +21,9 @@ use crate::store::Store;
 
 /// How often a process that stands by checks whether its file has caught up.
 const RECHECK_FILE: Duration = Duration::from_secs(3);
+
+/// A connection that has gone silent must not make the daemon deaf to later reloads.
+const RELOAD_TIME: Duration = Duration::from_secs(30);
 
 pub type Loader<'a> = &'a dyn Fn() -> Result<Config, ConfigError>;
 
@@ -137,7 +141,7 @@ impl Service<'_> {
     /// Returns when there is a new config to run with.
     async fn next_engine(&mut self, current: &Engine) -> Arc<Engine> {
         loop {
-            let asked = tokio::time::timeout(RECHECK_FILE, self.hangup.recv()).await.is_ok();
+            let asked = timeout(RECHECK_FILE, self.hangup.recv()).await.is_ok();
             if !(asked || self.file_has_caught_up(current).await) {
                 continue;
             }
@@ -160,7 +164,9 @@ impl Service<'_> {
     async fn file_has_caught_up(&self, current: &Engine) -> bool {
         let standing_by = *self.shared.standing_by.borrow();
         match standing_by.then(self.load) {
-            Some(Ok(config)) => current.is_current(&config).await.unwrap_or(false),
+            Some(Ok(config)) => {
+                matches!(timeout(RELOAD_TIME, current.is_current(&config)).await, Ok(Ok(true)))
+            }
             _ => false,
         }
     }
@@ -173,7 +179,7 @@ impl Service<'_> {
         if config.server.listen != current.config.server.listen {
             warn!("a change to server.listen takes effect only at a restart");
         }
-        self.open(config).await
+        timeout(RELOAD_TIME, self.open(config)).await.context("the database did not answer")?
     }
 }
 

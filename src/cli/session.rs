@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use secrecy::ExposeSecret;
-use sqlx::postgres::PgConnectOptions;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::UsageError;
 use crate::config::{self, Config, ConfigError, Database};
@@ -15,6 +15,7 @@ use crate::store::private::Postgres;
 
 pub struct Session {
     pub store: Store,
+    _reporting_waits: AbortOnDropHandle<()>,
     /// Keeps a private server running.
     _server: Option<Postgres>,
 }
@@ -22,19 +23,21 @@ pub struct Session {
 impl Session {
     /// Starts or joins a private server. It does not connect yet.
     pub async fn open(config: &Config) -> Result<Self> {
-        let (options, server) = match &config.database {
-            Database::Url(url) => {
-                // The parser's own message may quote the URL, password and all.
-                let hint = "not a Postgres URL; write postgres://USER:PASSWORD@HOST/DATABASE, percent-encoding any of @:/?# in the password";
-                let options: Result<PgConnectOptions, _> = url.expose_secret().parse();
-                (options.map_err(|_| ConfigError::new(&config.path, "database.url", hint))?, None)
-            }
+        let (store, server) = match &config.database {
+            Database::Url(url) => match Store::from_url(url.expose_secret()) {
+                Err(error) if error.is_malformed() => {
+                    Err(ConfigError::new(&config.path, "database.url", error.to_string()))?
+                }
+                store => (store?, None),
+            },
             Database::Private(folder) => {
                 let server = Postgres::open(folder).await?;
-                (server.options(), Some(server))
+                (Store::new(server.options()), Some(server))
             }
         };
-        Ok(Self { store: Store::new(options), _server: server })
+        let _reporting_waits =
+            AbortOnDropHandle::new(tokio::spawn(store.clone().report_lock_waits()));
+        Ok(Self { store, _reporting_waits, _server: server })
     }
 
     pub async fn close(self) {

@@ -9,6 +9,8 @@ use super::Shared;
 
 /// A probe or a scrape gets its answer within this, whatever the database does.
 pub(super) const DATABASE_TIME: Duration = Duration::from_secs(2);
+const NOT_READY: (StatusCode, &str) =
+    (StatusCode::SERVICE_UNAVAILABLE, "the database is unreachable, read-only or not migrated\n");
 
 pub(super) async fn alive(State(shared): State<Shared>) -> (StatusCode, &'static str) {
     match shared.liveness.is_alive() {
@@ -18,10 +20,13 @@ pub(super) async fn alive(State(shared): State<Shared>) -> (StatusCode, &'static
 }
 
 pub(super) async fn ready(State(shared): State<Shared>) -> (StatusCode, &'static str) {
+    if shared.liveness.is_cut_off() {
+        return NOT_READY;
+    }
     let check = async { Some(shared.engine()?.store.is_ready().await) };
     match tokio::time::timeout(DATABASE_TIME, check).await {
         Ok(Some(true)) => (StatusCode::OK, "ready\n"),
-        _ => (StatusCode::SERVICE_UNAVAILABLE, "the database is unreachable or not migrated\n"),
+        _ => NOT_READY,
     }
 }
 

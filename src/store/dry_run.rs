@@ -1,75 +1,83 @@
 //! A throw-away copy of the database, on which `plan` runs the real engine.
 
-use std::time::Duration;
+use sqlx::{AssertSqlSafe, Connection, Executor};
 
-use sqlx::{AssertSqlSafe, Executor};
+use super::connection::pool::Pool;
+use super::connection::server::{self, NO_TEMPORARY_TABLES};
+use super::{Result, Store, connection, schema};
 
-use super::{Result, Store, connection};
+/// Starts every transaction of a dry run, and no statement of one runs outside a transaction.
+///
+/// Postgres lets a read-only transaction write temporary tables and no others. That holds whichever
+/// session a pooler or a reconnection gives us, and one without the copy finds no tables at all.
+pub(super) const BEGIN: &str = "BEGIN READ ONLY;
+    SET LOCAL search_path = pg_temp; SET LOCAL idle_in_transaction_session_timeout = 0";
 
-/// The rows of each table that the copy needs.
-const TABLES: [(&str, &str); 15] = [
-    ("installation", "true"),
-    ("configs", "true"),
-    ("providers", "true"),
-    ("customers", "true"),
-    ("records", "true"),
-    ("holdings", "true"),
-    ("changes", "true"),
-    ("history", "counts_as IS NOT NULL AND at > now() - interval '1 hour'"),
-    ("conflicts", "true"),
-    ("dirty", "true"),
-    ("cues", "true"),
-    ("tracked", "true"),
-    ("unknown_items", "true"),
-    ("erased", "true"),
-    ("tallies", "false"),
-];
-const SEQUENCES: [&str; 4] = ["customer_ids", "slots", "change_ids", "dirty_ids"];
+/// The rows that the copy needs.
+fn rows_of(table: &str) -> &'static str {
+    match table {
+        "history" => "counts_as IS NOT NULL AND at > now() - interval '1 hour'",
+        // Counters are not kept up on the copy, and requests are booked in the real budget.
+        "tallies" | "activity" | "pace" => "false",
+        _ => "true",
+    }
+}
+
+#[derive(sqlx::FromRow)]
+struct Relation {
+    schema: String,
+    name: String,
+    is_sequence: bool,
+    columns: String,
+}
+
+impl Relation {
+    /// A column's default would still name the real sequence, so inserts call `nextval` themselves.
+    fn copy(&self) -> String {
+        let Self { schema, name, columns, .. } = self;
+        match self.is_sequence {
+            true => format!(
+                "CREATE TEMP SEQUENCE {name};
+                 SELECT setval('pg_temp.{name}', last_value, is_called) FROM {schema}.{name};"
+            ),
+            false => format!(
+                "CREATE TEMP TABLE {name} (LIKE {schema}.{name} INCLUDING ALL);
+                 INSERT INTO pg_temp.{name} ({columns}) SELECT {columns} FROM {schema}.{name} WHERE {};",
+                rows_of(name)
+            ),
+        }
+    }
+}
 
 impl Store {
-    /// Copies the tables to temporary ones on one connection, which then sees no others.
-    ///
-    /// If that connection is lost, its replacement finds no tables, so the real ones are never
-    /// written. Counters are not kept up on the copy.
+    /// Copies every table and sequence of ours to a temporary one, on a connection of its own.
     pub async fn dry_run(&self) -> Result<Self> {
-        let schema: String = sqlx::query_scalar(
-            "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = 'installation'::regclass",
+        let mut real = self.conn().await?;
+        if !server::Server::read(&mut real).await?.has_temporary_tables {
+            return Err(sqlx::Error::Configuration(NO_TEMPORARY_TABLES.into()));
+        }
+        let relations: Vec<Relation> = sqlx::query_as(
+            "SELECT relnamespace::regnamespace::text AS schema, quote_ident(relname) AS name,
+                    relkind = 'S' AS is_sequence,
+                    (SELECT string_agg(quote_ident(attname), ', ') FROM pg_attribute
+                     WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped AND attgenerated = '') AS columns
+             FROM pg_class c
+             WHERE relname = ANY($1::text[]::name[]) AND relkind IN ('r', 'S')
+               AND relnamespace = (SELECT relnamespace FROM pg_class WHERE oid = 'installation'::regclass)",
         )
-        .fetch_one(&self.pool)
+        .bind(&*schema::OWN_NAMES)
+        .fetch_all(&mut *real)
         .await?;
-        let options = (*self.pool.connect_options()).clone();
-        let options = options.options([("search_path", "pg_temp"), ("temp_buffers", "128MB")]);
-        let pool = Self::pool_options()
-            .max_connections(1)
-            .acquire_timeout(Duration::from_secs(3600))
-            .idle_timeout(None)
-            .max_lifetime(None)
-            .connect_with(options)
-            .await?;
+        drop(real);
 
-        let mut sql = String::new();
-        for (table, rows) in TABLES {
-            let columns: String = sqlx::query_scalar(
-                "SELECT string_agg(quote_ident(attname), ', ') FROM pg_attribute
-                 WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped AND attgenerated = ''",
-            )
-            .bind(table)
-            .fetch_one(&self.pool)
-            .await?;
-            sql += &format!(
-                "CREATE TEMP TABLE {table} (LIKE {schema}.{table} INCLUDING ALL);
-                 INSERT INTO pg_temp.{table} ({columns}) SELECT {columns} FROM {schema}.{table} WHERE {rows};"
-            );
-        }
-        for sequence in SEQUENCES {
-            sql += &format!(
-                "CREATE TEMP SEQUENCE {sequence};
-                 SELECT setval('pg_temp.{sequence}', last_value, is_called) FROM {schema}.{sequence};"
-            );
-        }
-        let mut tx = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
+        let pool = Pool::single(self.pool.options().clone());
+        let mut conn = pool.acquire().await?;
+        // Only for speed. It is refused in a pooler's session that has had temporary tables.
+        let _ = conn.execute("SET temp_buffers = '128MB'").await;
+        let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ; DISCARD TEMP";
+        let mut tx = conn.begin_with(begin).await?;
         connection::allow_scans(&mut tx).await?;
-        tx.execute(sqlx::raw_sql(AssertSqlSafe(sql))).await?;
+        tx.execute(AssertSqlSafe(String::from_iter(relations.iter().map(Relation::copy)))).await?;
         tx.commit().await?;
         Ok(Self::on(pool, true))
     }

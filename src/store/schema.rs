@@ -1,36 +1,65 @@
 //! Migrations, and the refusal of a database that this version must not touch.
 
-use sqlx::migrate::{MigrateError, Migrator};
-use sqlx::{Connection, Row};
+use std::sync::LazyLock;
 
-use super::Store;
+use sqlx::migrate::{Migrate, MigrateError, Migrator};
+use sqlx::{Connection, Executor};
+
+use super::connection::server::{self, Server};
+use super::lock_session::OLDER_WRITERS;
+use super::{Conn, Result, Store};
 
 static MIGRATIONS: Migrator = sqlx::migrate!();
 
-/// `idle_session_timeout`, on which leases rest, came with this version.
-const OLDEST_SERVER: i32 = 14;
+/// Our migrations count from 1. Other applications mostly number theirs by date.
+const HIGHEST_VERSION: i64 = 9999;
+
+pub(super) const OWN_SCHEMA: &str = "Give custsync a database of its own, or a user and a schema of its own (CREATE SCHEMA AUTHORIZATION user)";
 
 #[derive(Debug, thiserror::Error)]
 pub enum SchemaError {
-    #[error("cannot reach the database: {0}")]
+    #[error("cannot reach the database: {}", server::explain(.0))]
     Unreachable(sqlx::Error),
     #[error(
         "the database was written by a newer custsync (schema {0}; this version knows up to {known}). Upgrade custsync, or restore a backup from before the upgrade",
         known = Store::schema_version()
     )]
     Newer(i64),
-    #[error("custsync needs Postgres {OLDEST_SERVER} or later, and this server is version {0}")]
-    OldServer(i32),
-    #[error("the database's encoding is {0}; create it with ENCODING 'UTF8'")]
-    Encoding(String),
-    #[error("cannot migrate the database, which must be empty or custsync's own: {0}")]
+    #[error("the database holds another application's {0}, and was left as it was. {OWN_SCHEMA}")]
+    Foreign(String),
+    /// The server lacks something that custsync needs.
+    #[error("{0}")]
+    Unusable(String),
+    #[error("cannot migrate the database, which was left as it was: {0}")]
     Failed(String),
+}
+
+impl From<sqlx::Error> for SchemaError {
+    fn from(error: sqlx::Error) -> Self {
+        match error {
+            sqlx::Error::Configuration(_) => Self::Unusable(server::explain(&error)),
+            error => Self::Unreachable(error),
+        }
+    }
 }
 
 impl SchemaError {
     /// Whether waiting may help: the server is away or starting, rather than refusing us.
     pub fn may_pass(&self) -> bool {
-        matches!(self, Self::Unreachable(error) if super::may_pass(error))
+        matches!(self, Self::Unreachable(error) if super::may_pass(error) && !server::is_mistake(error))
+    }
+}
+
+#[derive(sqlx::FromRow)]
+struct Applied {
+    version: i64,
+    description: String,
+    checksum: Vec<u8>,
+}
+
+impl Applied {
+    fn is_known(&self) -> bool {
+        MIGRATIONS.iter().any(|ours| ours.version == self.version && ours.checksum == self.checksum)
     }
 }
 
@@ -39,43 +68,135 @@ impl Store {
         MIGRATIONS.iter().map(|migration| migration.version).max().unwrap_or(0)
     }
 
-    /// Safe to run from several processes at once.
-    pub async fn migrate(&self) -> Result<(), SchemaError> {
-        // Not from the pool, which would retry in silence and then report only a time-out.
-        let options = self.pool.connect_options();
-        let connecting = sqlx::PgConnection::connect_with(&options);
-        let mut conn = tokio::time::timeout(self.pool.options().get_acquire_timeout(), connecting)
-            .await
-            .unwrap_or_else(|_| Err(std::io::Error::from(std::io::ErrorKind::TimedOut).into()))
-            .map_err(SchemaError::Unreachable)?;
-        let server = sqlx::query(
-            "SELECT current_setting('server_version_num')::int / 10000, current_setting('server_encoding'),
-                    set_config('client_min_messages', 'warning', false)",
-        )
-        .fetch_one(&mut conn)
-        .await
-        .map_err(SchemaError::Unreachable)?;
-        let (version, encoding): (i32, String) = (server.get(0), server.get(1));
-        if version < OLDEST_SERVER {
-            return Err(SchemaError::OldServer(version));
-        }
-        if !matches!(encoding.as_str(), "UTF8" | "SQL_ASCII") {
-            return Err(SchemaError::Encoding(encoding));
-        }
-        let migrated = MIGRATIONS.run_direct(None, &mut conn, false).await;
-        let _ = conn.close().await;
-        migrated.map_err(|error| match error {
-            MigrateError::VersionMissing(version) if version > Self::schema_version() => {
-                SchemaError::Newer(version)
+    /// Checks the server, and applies all that is missing or nothing. Several processes may run it
+    /// at once.
+    pub async fn migrate(&self) -> std::result::Result<(), SchemaError> {
+        let mut conn = self.pool.connect().await?;
+        let migrated = async {
+            server::require_sessions(&mut conn, self.pool.options()).await?;
+            Server::read(&mut conn).await?.require_usable()?;
+            if is_up_to_date(&mut conn).await? {
+                return Ok(());
             }
-            MigrateError::Execute(error @ sqlx::Error::Io(_)) => SchemaError::Unreachable(error),
-            other => SchemaError::Failed(other.to_string()),
-        })
+            match apply(&mut conn).await {
+                Ok(()) => Ok(()),
+                Err(error) => Err(why_not_applied(&mut conn, error).await?),
+            }
+        };
+        let migrated = migrated.await;
+        let _ = conn.close().await;
+        migrated
     }
 
-    /// Whether the database answers and has exactly this version's schema.
+    /// Whether the database answers, takes writes and has exactly this version's schema.
     pub async fn is_ready(&self) -> bool {
-        let version = sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations WHERE success");
-        version.fetch_one(&self.pool).await.ok() == Some(Some(Self::schema_version()))
+        let Ok(mut conn) = self.conn().await else { return false };
+        let version = sqlx::query_scalar(
+            "SELECT max(version) FROM _sqlx_migrations
+             WHERE success AND version <= $1 AND current_setting('transaction_read_only') = 'off'",
+        );
+        let version = version.bind(HIGHEST_VERSION).fetch_one(&mut *conn).await;
+        version.ok() == Some(Some(Self::schema_version()))
     }
+}
+
+/// Refuses migrations that are another application's, or a later version's.
+async fn is_up_to_date(conn: &mut Conn) -> std::result::Result<bool, SchemaError> {
+    if !tables(conn).await?.iter().any(|table| table == "_sqlx_migrations") {
+        return Ok(false);
+    }
+    let applied = "SELECT version, description, checksum FROM _sqlx_migrations ORDER BY version";
+    let applied: Vec<Applied> = match sqlx::query_as(applied).fetch_all(conn).await {
+        Err(error) if server::code(&error).is_some_and(|code| code == "42501") => {
+            let what = "table _sqlx_migrations, or that of a custsync with another user";
+            return Err(SchemaError::Foreign(what.to_owned()));
+        }
+        applied => applied?,
+    };
+    let is_ours = applied.iter().any(Applied::is_known);
+    if let Some(foreign) = applied.iter().find(|it| !is_ours || it.version > HIGHEST_VERSION) {
+        let Applied { version, description, .. } = foreign;
+        return Err(SchemaError::Foreign(format!(
+            "migrations (such as {version}, {description:?})"
+        )));
+    }
+    match applied.last() {
+        Some(last) if last.version > Store::schema_version() => {
+            Err(SchemaError::Newer(last.version))
+        }
+        _ => Ok(applied.len() == MIGRATIONS.iter().len() && applied.iter().all(Applied::is_known)),
+    }
+}
+
+async fn apply(conn: &mut Conn) -> std::result::Result<(), MigrateError> {
+    // The migrator would let go of its lock before our commit. This lasts until we disconnect.
+    conn.lock().await?;
+    let mut tx = conn.begin().await?;
+    tx.execute("SET LOCAL client_min_messages = warning; SET LOCAL statement_timeout = 0").await?;
+    // A running daemon's writes would lock the tables in another order.
+    sqlx::query("SELECT pg_advisory_xact_lock($1, 0)")
+        .bind(OLDER_WRITERS)
+        .execute(&mut *tx)
+        .await?;
+    MIGRATIONS.run_direct(None, &mut *tx, false).await?;
+    Ok(tx.commit().await?)
+}
+
+async fn why_not_applied(conn: &mut Conn, error: MigrateError) -> Result<SchemaError> {
+    let error = match error {
+        MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _) => error,
+        MigrateError::VersionMissing(version) if version > Store::schema_version() => {
+            return Ok(SchemaError::Newer(version));
+        }
+        other => return Ok(SchemaError::Failed(other.to_string())),
+    };
+    if super::may_pass(&error) {
+        return Err(error);
+    }
+    let said = server::explain(&error);
+    Ok(match server::code(&error).as_deref() {
+        // A relation, a type or a function has one of our names.
+        Some("42P07" | "42710" | "42723") => {
+            let present = first_few(&tables(conn).await?).unwrap_or_default();
+            SchemaError::Foreign(format!("tables ({present}; {said})"))
+        }
+        Some("42501") => SchemaError::Failed(format!("{said}. {OWN_SCHEMA}")),
+        _ => SchemaError::Failed(said),
+    })
+}
+
+/// The name of every table and sequence that the migrations make, among a few words of SQL.
+pub(super) static OWN_NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    let names_in = |sql: &'static str| {
+        let words = sql.lines().filter_map(|line| line.split("--").next());
+        let words = words.flat_map(|line| line.split([' ', '(', ';'])).filter(|it| !it.is_empty());
+        let pairs = words.clone().zip(words.skip(1));
+        pairs.filter(|(before, _)| ["TABLE", "SEQUENCE", "EXISTS"].contains(before))
+    };
+    let migrations = MIGRATIONS.iter().map(|migration| migration.sql.as_str());
+    migrations.flat_map(names_in).map(|(_, name)| name).collect()
+});
+
+/// Names some of the tables that share our schema and are not ours, if there are any.
+pub(super) async fn foreign_tables(conn: &mut Conn) -> Result<Option<String>> {
+    let mut tables = tables(conn).await?;
+    tables.retain(|table| table != "_sqlx_migrations" && !OWN_NAMES.contains(&table.as_str()));
+    Ok(first_few(&tables))
+}
+
+/// The tables of the schema in which ours are made, but for those of extensions.
+async fn tables(conn: &mut Conn) -> Result<Vec<String>> {
+    sqlx::query_scalar(
+        "SELECT relname::text FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+         WHERE nspname = current_schema() AND relkind IN ('r', 'p') AND NOT EXISTS (
+             SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
+         ORDER BY 1",
+    )
+    .fetch_all(conn)
+    .await
+}
+
+fn first_few(names: &[String]) -> Option<String> {
+    let shown = names.get(..5).unwrap_or(names).join(", ");
+    (!names.is_empty()).then(|| if names.len() > 5 { shown + ", ..." } else { shown })
 }

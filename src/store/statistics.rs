@@ -6,9 +6,9 @@
 
 use std::time::{Duration, Instant};
 
-use sqlx::{AssertSqlSafe, Executor, PgPool};
+use sqlx::{AssertSqlSafe, Executor};
 
-use super::Result;
+use super::{Result, Store, schema};
 
 /// A table gains a few thousand rows in this time, at most.
 const CHECK_EVERY: Duration = Duration::from_millis(100);
@@ -20,22 +20,25 @@ pub(super) struct Statistics {
 
 impl Statistics {
     /// Analyses each table that has doubled, which has every connection plan for it again.
-    pub async fn keep_up(&mut self, pool: &PgPool) -> Result<()> {
+    pub async fn keep_up(&mut self, store: &Store) -> Result<()> {
         if self.checked.is_some_and(|at| at.elapsed() < CHECK_EVERY) {
             return Ok(());
         }
+        let mut conn = store.conn().await?;
         let outgrown: Option<String> = sqlx::query_scalar(
             "SELECT string_agg(oid::regclass::text, ', ') FROM pg_class
-             WHERE oid = ANY('{customers,records,holdings,changes,history,conflicts,cues,tracked,erased}'::regclass[])
+             WHERE relname = ANY($1::text[]::name[]) AND relkind = 'r'
+               AND relnamespace = (SELECT relnamespace FROM pg_class WHERE oid = 'installation'::regclass)
                AND pg_relation_size(oid) > (relpages::bigint * 2 + 8) * current_setting('block_size')::int",
         )
-        .fetch_one(pool)
+        .bind(&*schema::OWN_NAMES)
+        .fetch_one(&mut *conn)
         .await?;
         if let Some(tables) = outgrown {
             // Only the size matters, so the smallest sample will do. A locked table is autovacuum's.
             let analyze =
                 format!("SET LOCAL default_statistics_target = 1; ANALYZE (SKIP_LOCKED) {tables}");
-            pool.execute(sqlx::raw_sql(AssertSqlSafe(analyze))).await?;
+            conn.execute(sqlx::raw_sql(AssertSqlSafe(analyze))).await?;
         }
         self.checked = Some(Instant::now());
         Ok(())

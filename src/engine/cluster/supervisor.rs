@@ -1,6 +1,8 @@
 //! Takes this process's share of the providers, and keeps its workers running.
 
 use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -16,29 +18,42 @@ use crate::engine::tasks::{joined, within};
 use crate::engine::worker::{self, Worker};
 use crate::engine::{Engine, Error, Result, plan};
 use crate::model::ProviderId;
-use crate::store::LockSession;
+use crate::store::{LockSession, Store};
 
 /// How long a daemon whose config was overtaken waits for the newer one's process to come back.
 const DEFERENCE: Duration = Duration::from_secs(300);
 
-/// When the loop last came round, whether or not the database answered.
+/// How many heartbeats a process waits for another before it says so.
+const QUIET_BEATS: u32 = 3;
+
+/// What the probes ask of the loop.
 #[derive(Clone)]
-pub struct Liveness(Arc<Mutex<tokio::time::Instant>>);
+pub struct Liveness {
+    /// When it last came round, whether or not the database answered.
+    beat_at: Arc<Mutex<tokio::time::Instant>>,
+    is_cut_off: Arc<AtomicBool>,
+}
 
 impl Default for Liveness {
     fn default() -> Self {
-        Self(Arc::new(Mutex::new(tokio::time::Instant::now())))
+        Self { beat_at: Arc::new(tokio::time::Instant::now().into()), is_cut_off: Arc::default() }
     }
 }
 
 impl Liveness {
     pub fn beat(&self) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = tokio::time::Instant::now();
+        *self.beat_at.lock().unwrap_or_else(PoisonError::into_inner) = tokio::time::Instant::now();
     }
 
     /// Longer than any wait on the database, so that only a stuck loop fails it.
     pub fn is_alive(&self) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).elapsed() < Duration::from_secs(45)
+        let beat_at = self.beat_at.lock().unwrap_or_else(PoisonError::into_inner);
+        beat_at.elapsed() < Duration::from_secs(45)
+    }
+
+    /// Whether it has lost its lock session, and has no new one yet.
+    pub fn is_cut_off(&self) -> bool {
+        self.is_cut_off.load(Relaxed)
     }
 }
 
@@ -66,6 +81,8 @@ pub(in crate::engine) struct Supervisor {
     stop: CancellationToken,
     /// Our config is not made the current one before this. `None` until it has run or been refused.
     defer_until: Option<Instant>,
+    /// Heartbeats in a row at which another process had work that we would do.
+    beats_waited: u32,
 }
 
 /// The workers started under one lock session.
@@ -82,7 +99,7 @@ impl Supervisor {
         may_write: watch::Receiver<bool>,
         stop: CancellationToken,
     ) -> Self {
-        Self { daemon, mode, may_write, stop, defer_until: None }
+        Self { daemon, mode, may_write, stop, defer_until: None, beats_waited: 0 }
     }
 
     pub async fn open_lock_session(engine: &Engine, mode: Mode) -> Result<LockSession> {
@@ -121,7 +138,16 @@ impl Supervisor {
         let engine = self.daemon.engine.clone();
         let mut locks = match locks {
             Some(locks) => locks,
-            None => Self::open_lock_session(&engine, self.mode).await?,
+            None => {
+                let opening = async {
+                    // A pooler's mode may be what ended the last session.
+                    if self.daemon.liveness.is_cut_off() {
+                        within(engine.timing.patience, engine.store.require_sessions()).await?;
+                    }
+                    Self::open_lock_session(&engine, self.mode).await
+                };
+                opening.await.inspect_err(|_| self.cut_off())?
+            }
         };
         // After an outage, the process with the newer config may be the slower to reconnect.
         self.keep_deferring();
@@ -137,9 +163,18 @@ impl Supervisor {
         let ended = self.hold_leases(&mut locks, &mut workers, &mut background_tasks).await;
         workers.lease.set(Instant::now());
         background_tasks.shutdown().await;
-        self.dismiss(workers).await;
+        if ended.is_err() {
+            self.cut_off();
+        }
+        self.dismiss(workers, ended.as_ref().err()).await;
         ended?;
         within(self.daemon.engine.timing.patience, locks.leave()).await
+    }
+
+    /// After a failover, the pool's connections may lead to the old server too.
+    fn cut_off(&self) {
+        self.daemon.liveness.is_cut_off.store(true, Relaxed);
+        self.daemon.engine.store.reconnect();
     }
 
     async fn hold_leases(
@@ -187,7 +222,12 @@ impl Supervisor {
         let engine = self.daemon.engine.clone();
         let (asked, timing) = (Instant::now(), engine.timing);
         let census = within(timing.patience, locks.census()).await?;
+        // An older version has taken one of ours, and waits only until our lease runs out.
+        if census.held_by_older.iter().any(|id| workers.held.contains_key(id)) {
+            return Err(Error::LeaseLost);
+        }
         workers.lease.set(asked + timing.lease);
+        self.daemon.liveness.is_cut_off.store(false, Relaxed);
         if stopping {
             return Ok(());
         }
@@ -214,7 +254,8 @@ impl Supervisor {
         let working = workers.held.values().filter(|(_, stop)| !stop.is_cancelled());
         working.skip(share).for_each(|(_, stop)| stop.cancel());
         for (id, account) in &engine.accounts {
-            if workers.held.len() >= share || workers.held.contains_key(id) {
+            let is_olders = census.older_runs_this_config || census.held_by_older.contains(id);
+            if is_olders || workers.held.len() >= share || workers.held.contains_key(id) {
                 continue;
             }
             if within(timing.patience, locks.try_lease(*id)).await? {
@@ -231,7 +272,24 @@ impl Supervisor {
                 self.tell(&account.name, "holding this provider");
             }
         }
+        let awaited = match self.mode {
+            _ if workers.held.len() == engine.accounts.len() => None,
+            Mode::Once if census.replicas > 0 => Some("the daemon, which is doing the work"),
+            _ if census.older_runs_this_config || !census.held_by_older.is_empty() => {
+                Some("an older version of custsync to stop, since it holds the providers")
+            }
+            Mode::Once => Some("another custsync process, which holds a provider"),
+            Mode::Daemon => None,
+        };
+        self.report_waiting(awaited);
         Ok(())
+    }
+
+    fn report_waiting(&mut self, awaited: Option<&str>) {
+        self.beats_waited = awaited.map_or(0, |_| self.beats_waited.saturating_add(1));
+        if let Some(awaited) = awaited.filter(|_| self.beats_waited == QUIET_BEATS + 1) {
+            warn!(target: Store::WAITING, "waiting for {awaited}");
+        }
     }
 
     /// A reload or a reconnection leaves the newer config without a process for a moment.
@@ -275,10 +333,13 @@ impl Supervisor {
     }
 
     /// Gives the workers time to store the replies they await. What is cut short is recovered.
-    async fn dismiss(&self, mut workers: Workers) {
+    async fn dismiss(&self, mut workers: Workers, cause: Option<&Error>) {
         workers.held.values().for_each(|(_, stop)| stop.cancel());
         let engine = &self.daemon.engine;
         let longest = engine.accounts.values().map(|account| account.timeout()).max();
+        // A server that has gone silent keeps its workers waiting for good.
+        let is_silent = matches!(cause, Some(Error::Database(sqlx::Error::Io(error))) if error.kind() == ErrorKind::TimedOut);
+        let longest = longest.filter(|_| !is_silent);
         let deadline = Instant::now() + longest.unwrap_or_default() + engine.timing.patience;
         while !workers.held.is_empty() && Instant::now() < deadline {
             self.daemon.liveness.beat();

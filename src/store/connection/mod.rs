@@ -1,25 +1,27 @@
-//! The connection pool, and the one lock that every writing transaction holds.
+//! Connections and transactions, and the one lock that every writing transaction holds.
+
+pub(super) mod pool;
+pub(super) mod server;
+mod url;
+mod waits;
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
-use sqlx::postgres::{PgConnectOptions, PgListener, PgPool, PgPoolOptions};
-use sqlx::{ConnectOptions, Executor, Postgres, Transaction};
+use sqlx::postgres::{PgConnectOptions, PgListener};
+use sqlx::{ConnectOptions, Executor, Postgres, SqlSafeStr, Transaction};
 use tokio::sync::{Mutex, OwnedMutexGuard, watch};
 
+use self::pool::Pool;
+use self::url::UrlError;
 use super::clock::Clock;
+use super::lock_session::OLDER_WRITERS;
 use super::statistics::Statistics;
-use super::{Conn, Result};
+use super::{Conn, Result, dry_run};
 use crate::model::Time;
 
-/// A queue's contents change far faster than its statistics. So every query goes by index, with
-/// one plan whatever its values, and the few real scans opt back in.
-const SESSION: &str = "
-    SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off;
-    SET enable_mergejoin = off; SET plan_cache_mode = force_generic_plan; SET jit = off;
-    SET client_min_messages = warning; SET idle_in_transaction_session_timeout = '8s'";
 const ALLOW_SCANS: &str = "
     SET LOCAL enable_seqscan = on; SET LOCAL enable_bitmapscan = on;
     SET LOCAL enable_hashjoin = on; SET LOCAL enable_mergejoin = on;
@@ -28,7 +30,7 @@ const CHANNEL: &str = "custsync";
 
 #[derive(Clone)]
 pub struct Store {
-    pub(super) pool: PgPool,
+    pub(super) pool: Arc<Pool>,
     /// Works on private copies of the tables. See `Store::dry_run`.
     pub(super) is_dry_run: bool,
     shared: Arc<Shared>,
@@ -48,33 +50,22 @@ impl Store {
     pub fn new(options: PgConnectOptions) -> Self {
         // Slow statements would be logged with their text at warn level.
         let options = options.application_name("custsync").disable_statement_logging();
-        let pool = Self::pool_options().max_connections(8).connect_lazy_with(options);
-        Self::on(pool, false)
+        // PgBouncer refuses a client that sends this, and Postgres 12 and later do not need it.
+        Self::on(Pool::new(options.extra_float_digits(None)), false)
     }
 
-    pub(super) fn pool_options() -> PgPoolOptions {
-        PgPoolOptions::new()
-            .acquire_timeout(Duration::from_secs(10))
-            .test_before_acquire(false)
-            .before_acquire(|conn, meta| {
-                Box::pin(async move {
-                    if meta.idle_for > Duration::from_millis(500) {
-                        sqlx::Connection::ping(conn).await?;
-                    }
-                    Ok(true)
-                })
-            })
-            .after_connect(|conn, _| Box::pin(async move { conn.execute(SESSION).await.map(drop) }))
+    pub fn from_url(url: &str) -> std::result::Result<Self, UrlError> {
+        url::connect_options(url).map(Self::new)
     }
 
-    pub(super) fn on(pool: PgPool, is_dry_run: bool) -> Self {
+    pub(super) fn on(pool: Pool, is_dry_run: bool) -> Self {
         let shared = Shared {
             clock: Clock::new(),
             write_queue: Arc::default(),
             wakeups: watch::Sender::new(()),
             token: format!("{:x}", fastrand::u64(..)),
         };
-        Self { pool, is_dry_run, shared: Arc::new(shared) }
+        Self { pool: Arc::new(pool), is_dry_run, shared: Arc::new(shared) }
     }
 
     pub fn now(&self) -> Time {
@@ -86,13 +77,30 @@ impl Store {
     }
 
     /// For reads by index, and for writes that no count or plan depends on.
-    pub async fn conn(&self) -> Result<PoolConnection<Postgres>> {
-        self.pool.acquire().await
+    pub async fn conn(&self) -> Result<Pooled> {
+        Ok(Pooled(match self.is_dry_run {
+            true => Held::DryRun(Some(self.begin_dry_run().await?)),
+            false => Held::Plain(self.pool.acquire().await?),
+        }))
     }
 
     /// For reads that must all see one instant.
     pub async fn snapshot(&self) -> Result<Transaction<'static, Postgres>> {
-        self.pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await
+        self.begin("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await
+    }
+
+    async fn begin(&self, begin: &'static str) -> Result<Transaction<'static, Postgres>> {
+        match self.is_dry_run {
+            true => self.begin_dry_run().await,
+            false => {
+                Transaction::begin(self.pool.acquire().await?, Some(begin.into_sql_str())).await
+            }
+        }
+    }
+
+    /// Its one connection is worth any wait, and makes every transaction a snapshot.
+    async fn begin_dry_run(&self) -> Result<Transaction<'static, Postgres>> {
+        self.pool.current().begin_with(dry_run::BEGIN).await
     }
 
     /// A snapshot for reads that go through whole tables.
@@ -103,16 +111,20 @@ impl Store {
         Ok(tx)
     }
 
-    /// Starts a writing transaction. They run one at a time across all processes, so keep it short.
+    /// Starts a writing transaction. They run one at a time across all our processes, so keep it short.
     pub async fn write(&self) -> Result<Tx> {
         let mut write_queue = self.shared.write_queue.clone().lock_owned().await;
-        write_queue.keep_up(&self.pool).await?;
-        let mut inner = self.pool.begin().await?;
+        write_queue.keep_up(self).await?;
+        let mut inner = self.begin("BEGIN").await?;
         let asked = self.now();
         let theirs = sqlx::query_scalar(
-            "SELECT clock_timestamp() FROM (SELECT CASE WHEN $1 THEN pg_advisory_xact_lock(1668641652, 0) END) AS locked",
+            "SELECT clock_timestamp() FROM (
+                 SELECT CASE WHEN $1 THEN pg_advisory_xact_lock_shared($2, 0) END,
+                        CASE WHEN $1 THEN pg_advisory_xact_lock('installation'::regclass::oid::int, 0) END
+             ) AS locked",
         )
         .bind(!self.is_dry_run)
+        .bind(OLDER_WRITERS)
         .fetch_one(&mut *inner)
         .await?;
         self.shared.clock.correct(asked, theirs);
@@ -126,7 +138,13 @@ impl Store {
 
     /// Passes other processes' notifications on to `subscribe`, until the connection fails.
     pub async fn listen(&self) -> Result<()> {
-        let mut listener = PgListener::connect_with(&self.pool).await?;
+        let mut listener = loop {
+            match PgListener::connect_with(&self.pool.current()).await {
+                // The server allows no more connections, and one of ours may be free by now.
+                Err(sqlx::Error::PoolTimedOut) => {}
+                connected => break connected?,
+            }
+        };
         listener.listen(CHANNEL).await?;
         self.shared.wakeups.send_replace(());
         loop {
@@ -152,14 +170,58 @@ impl Store {
         Ok(())
     }
 
+    /// Makes all connections anew, as after a failover.
+    pub fn reconnect(&self) {
+        self.pool.replace();
+    }
+
     pub async fn close(&self) {
         // A connection that hangs must not keep the process from ending.
-        let _ = tokio::time::timeout(Duration::from_secs(2), self.pool.close()).await;
+        let _ = tokio::time::timeout(Duration::from_secs(2), self.pool.current().close()).await;
     }
 }
 
 pub(super) async fn allow_scans(tx: &mut Conn) -> Result<()> {
     tx.execute(ALLOW_SCANS).await.map(drop)
+}
+
+/// A connection on which each statement takes effect by itself.
+pub struct Pooled(Held);
+
+enum Held {
+    Plain(PoolConnection<Postgres>),
+    /// Committed when dropped. The next user waits for that, since there is no other connection.
+    DryRun(Option<Transaction<'static, Postgres>>),
+}
+
+impl Drop for Pooled {
+    fn drop(&mut self) {
+        if let Held::DryRun(tx) = &mut self.0
+            && let Some(tx) = tx.take()
+        {
+            tokio::spawn(tx.commit());
+        }
+    }
+}
+
+impl Deref for Pooled {
+    type Target = Conn;
+
+    fn deref(&self) -> &Conn {
+        match &self.0 {
+            Held::Plain(conn) => conn,
+            Held::DryRun(tx) => tx.as_ref().expect("taken only when dropped"),
+        }
+    }
+}
+
+impl DerefMut for Pooled {
+    fn deref_mut(&mut self) -> &mut Conn {
+        match &mut self.0 {
+            Held::Plain(conn) => conn,
+            Held::DryRun(tx) => tx.as_mut().expect("taken only when dropped"),
+        }
+    }
 }
 
 pub struct Tx {
