@@ -90,6 +90,14 @@ groups:
         annotations:
           summary: "{{ $value }} changes must be made by hand at {{ $labels.provider }}."
 
+      - alert: CustsyncPayerWithoutAccess
+        expr: max(custsync_findings{kind="payment_without_access"}) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} purchases have no access, and no pending change will mend them. Run `custsync audit`."
+
       - alert: CustsyncConflicts
         expr: max(custsync_conflicts) > 0
         for: 1h

@@ -69,5 +69,10 @@ fn report(error: &anyhow::Error) -> Exit {
         }
     }
     logging::fatal(&message.lines().map(text::printable).collect::<Vec<_>>().join("\n"));
-    if error.is::<ConfigError>() || error.is::<UsageError>() { Exit::Usage } else { Exit::Failed }
+    let is_misused = matches!(error.downcast_ref(), Some(crate::ops::Error::Usage(_)));
+    if is_misused || error.is::<ConfigError>() || error.is::<UsageError>() {
+        Exit::Usage
+    } else {
+        Exit::Failed
+    }
 }

@@ -83,6 +83,11 @@ impl Config {
         Self::load_with(path, &Environment::of_process())
     }
 
+    /// For a command that calls no vendor. A secret that cannot be had is left out, but for the database's.
+    pub fn load_without_secrets(path: &Path) -> Result<Self, ConfigError> {
+        Self::load_with(path, &Environment::of_process().with_secrets_optional())
+    }
+
     pub fn load_with(path: &Path, environment: &Environment) -> Result<Self, ConfigError> {
         let mut tree = syntax::read(path).map_err(|problem| ConfigError::new(path, "", problem))?;
         environment.override_keys(path, &mut tree)?;

@@ -105,7 +105,7 @@ fn guard(keys: GuardKeys, _: &Table<'_>) -> Result<GuardLimits> {
 }
 
 fn database_url(entry: &Entry<'_>) -> Result<SecretString> {
-    let secret = entry.secret()?;
+    let secret = entry.needed_secret()?;
     match Url::parse(secret.expose_secret()) {
         Ok(url) if matches!(url.scheme(), "postgres" | "postgresql") => Ok(secret),
         _ => Err(entry.error(

@@ -10,11 +10,16 @@ use super::syntax::MAX_DEPTH;
 
 /// Has no `Debug`, since it holds secrets.
 #[derive(Clone, Default)]
-pub struct Environment(BTreeMap<OsString, OsString>);
+pub struct Environment {
+    variables: BTreeMap<OsString, OsString>,
+    pub(super) secrets_optional: bool,
+}
 
 impl<K: Into<OsString>, V: Into<OsString>> FromIterator<(K, V)> for Environment {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(pairs: I) -> Self {
-        Self(pairs.into_iter().map(|(name, value)| (name.into(), value.into())).collect())
+        let variables =
+            pairs.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
+        Self { variables, secrets_optional: false }
     }
 }
 
@@ -23,12 +28,16 @@ impl Environment {
         std::env::vars_os().collect()
     }
 
+    pub fn with_secrets_optional(self) -> Self {
+        Self { secrets_optional: true, ..self }
+    }
+
     pub(super) fn get(&self, name: &str) -> Option<&OsStr> {
-        self.0.get(OsStr::new(name)).map(OsString::as_os_str)
+        self.variables.get(OsStr::new(name)).map(OsString::as_os_str)
     }
 
     pub fn override_keys(&self, path: &Path, root: &mut Node) -> Result<()> {
-        for (name, value) in &self.0 {
+        for (name, value) in &self.variables {
             let Some(variable) = name.to_str() else { continue };
             // One without `__` is not ours: Kubernetes sets `CUSTSYNC_PORT` for a service so named.
             match variable.strip_prefix("CUSTSYNC_") {

@@ -212,7 +212,10 @@ impl<T: 'static> Type<T> {
     }
 
     pub fn optional(self) -> Rule<Option<T>> {
-        let read = Box::new(move |table: &Table<'_>, name| table.optional(name, &self.read));
+        let read = Box::new(move |table: &Table<'_>, name| {
+            let entry = table.get(name).filter(|entry| !entry.is_left_out());
+            entry.as_ref().map(&self.read).transpose()
+        });
         Rule { shape: self.shape, if_absent: IfAbsent::Nothing, read }
     }
 

@@ -14,11 +14,24 @@ use super::reader::Entry;
 use crate::document::textfile;
 
 const FORMS: &str = r#"text in quotes, { env = "NAME" } or { file = "PATH" }"#;
+/// Has the form of any vendor's key, `ID:HEX` included. It is never sent.
+const STAND_IN: &str = "00:00";
 const MAX_FILE_BYTES: u64 = 64 << 10;
 
 impl Entry<'_> {
-    /// One line of text, trimmed and not blank.
+    /// One line of text, trimmed and not blank. Where secrets are optional, it may be a stand-in.
     pub fn secret(&self) -> Result<SecretString> {
+        if self.is_left_out() { Ok(STAND_IN.into()) } else { self.needed_secret() }
+    }
+
+    /// It names a variable or a file that cannot be read, and the command can do without it.
+    pub(super) fn is_left_out(&self) -> bool {
+        let is_reference =
+            || self.table().is_ok_and(|table| table.get("env").or(table.get("file")).is_some());
+        self.source.environment.secrets_optional && is_reference() && self.reference().is_err()
+    }
+
+    pub fn needed_secret(&self) -> Result<SecretString> {
         let secret = self.secret_lines()?;
         if secret.expose_secret().contains(char::is_control) {
             return Err(self.error("the secret holds a line break or a control character"));

@@ -79,11 +79,11 @@ impl Account {
         self.config.settings.http().map(|http| http.rate.get())
     }
 
-    pub(super) fn timeout(&self) -> Duration {
+    pub fn timeout(&self) -> Duration {
         self.config.settings.http().map_or(Duration::ZERO, |http| http.timeout)
     }
 
-    pub(super) fn retry_for(&self) -> Duration {
+    pub fn retry_for(&self) -> Duration {
         self.config.settings.http().map_or(Duration::ZERO, |http| http.retry_for)
     }
 

@@ -29,7 +29,7 @@ use crate::config::Config;
 use crate::model::{CustomerId, ProviderId};
 use crate::provider::{RefreshKind, RefreshRequest};
 use crate::reconcile::Rules;
-use crate::store::{self, Store, configs, erased, refreshes, tracked};
+use crate::store::{self, Store, configs, email_keys, erased, refreshes, tracked};
 
 /// One config, bound to one database.
 pub struct Engine {
@@ -131,6 +131,9 @@ impl Engine {
             accounts.insert(id, Arc::new(account));
         }
         let installation = configs::installation(&mut *store.conn().await?).await?;
+        if installation.rekey_emails {
+            email_keys::rekey(&store).await?;
+        }
         Ok(Arc::new(Self {
             fingerprint: identity::fingerprint(&config),
             erasure: erased::Hasher::new(&installation.secret),
@@ -150,6 +153,14 @@ impl Engine {
 
     pub fn provider_ids(&self) -> Vec<ProviderId> {
         self.accounts.keys().copied().collect()
+    }
+
+    pub async fn daemons(&self, conn: &mut store::Conn) -> store::Result<store::Daemons> {
+        // No daemon runs on a dry run's copy.
+        if self.store.is_dry_run() {
+            return Ok(store::Daemons::default());
+        }
+        store::daemons(conn, self.fingerprint).await
     }
 
     /// Whether `config` has the rules that the database last ran with.

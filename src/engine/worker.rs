@@ -28,7 +28,8 @@ pub(super) struct Worker {
 /// Runs until stopped. After an error the lease stays marked as held, so that whoever takes it
 /// next, this process included, recovers as from a crash.
 pub(super) async fn run(worker: Worker) -> Result<()> {
-    let Some(epoch) = take_over(&worker.engine, &worker.account, &worker.stop).await? else {
+    let Some(epoch) = take_over(&worker.engine, &worker.account, worker.mode, &worker.stop).await?
+    else {
         return Ok(());
     };
     let _leased = worker.account.meters.leased();
@@ -56,6 +57,7 @@ pub(super) async fn run(worker: Worker) -> Result<()> {
 async fn take_over(
     engine: &Engine,
     account: &Account,
+    mode: Mode,
     stop: &CancellationToken,
 ) -> Result<Option<i64>> {
     let store = &engine.store;
@@ -67,7 +69,8 @@ async fn take_over(
         }
     }
     let mut tx = store.write().await?;
-    let epoch = providers::begin_lease(&mut tx, account.id).await?;
+    let epoch = providers::begin_lease(&mut tx, account.id, mode == Mode::Daemon).await?;
+    providers::distrust_unpolled(&mut tx, store.now()).await?;
     // One time-out for the request itself, and the one more that every unknown outcome is given.
     let (taken_over, now) = (Event::TakenOver { landing: account.timeout() * 2 }, store.now());
     let (left_behind, mut unclear) = (due::left_behind(&mut tx, account.id).await?, 0);

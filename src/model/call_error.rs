@@ -22,6 +22,9 @@ pub enum CallError {
     /// verify, send once more if it is still wanted, and then park it.
     #[error("{0}")]
     Exists(String),
+    /// The record is no longer as it was stored, so nothing was sent: read it, and plan again.
+    #[error("{0}")]
+    Stale(String),
     /// The record to write to is not there: only a listing can say whether it is gone.
     #[error("{0}")]
     NoRecord(String),

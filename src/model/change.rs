@@ -39,6 +39,10 @@ impl Write {
         }
     }
 
+    pub fn adds(&self) -> bool {
+        matches!(self, Self::Create { .. } | Self::Grant { .. })
+    }
+
     pub fn record(&self) -> Option<&RecordId> {
         match self {
             Self::Create { .. } => None,
@@ -135,13 +139,18 @@ word_enum!(
 );
 
 /// Why the planner holds a change, whatever the guard's counts say.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Hold {
     /// It follows from most of this provider's records vanishing at once.
     Vanished {
         provider: String,
     },
     ConfigEdit,
+    /// The customer turned out to be two people, and the other one pays for it.
+    Parted,
+    /// Only a person's request calls for it.
+    Requested,
 }
 
 impl std::fmt::Display for Hold {
@@ -152,6 +161,12 @@ impl std::fmt::Display for Hold {
                 "more than half of the records at {provider} vanished at once; check that it reads the right account or file"
             ),
             Self::ConfigEdit => f.write_str("a config edit caused this revoke"),
+            Self::Parted => f.write_str(
+                "two people shared this account, and the one who pays for this now has their own",
+            ),
+            Self::Requested => {
+                f.write_str("a person asked for this revoke, and it waits for approval")
+            }
         }
     }
 }

@@ -13,6 +13,8 @@ word_enum!(ConflictKind {
     NoEmail,
     /// Whether an earned holding is in force has been unknown for an hour.
     Unclear,
+    /// A customer has several accounts at a provider that delivers, under different emails.
+    WhichAccount,
 });
 
 impl ConflictKind {
@@ -31,6 +33,9 @@ impl ConflictKind {
             Self::Barred => "unblock it or issue another in the vendor's dashboard",
             Self::Unclear => {
                 "see in the vendor's dashboard whether they have it, and give it there if not"
+            }
+            Self::WhichAccount => {
+                "ask which they sign in with, and answer with `custsync link A B --use EMAIL`"
             }
             Self::NoEmail => "add an email where the customer pays",
         }

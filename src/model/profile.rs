@@ -142,7 +142,9 @@ impl Value {
     pub fn comparable(&self) -> String {
         match self {
             Self::Name(plain) | Self::Company(plain) | Self::Phone(plain) => text::squeeze(plain),
-            Self::Email(email) => text::fold(email),
+            Self::Email(email) => {
+                EmailKey::new(email).map(|key| key.as_str().to_owned()).unwrap_or_default()
+            }
             Self::Address(address) => {
                 let line = text::fold(&address.to_string());
                 let mut words: Vec<_> = line

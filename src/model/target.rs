@@ -40,6 +40,13 @@ impl ItemSet {
         }
     }
 
+    pub fn intersection(&self, other: &Self) -> Self {
+        match (self, other) {
+            (Self::Only(ours), Self::Only(theirs)) => Self::Only(ours & theirs),
+            (Self::Any, only) | (only, Self::Any) => only.clone(),
+        }
+    }
+
     pub fn covers(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Any, _) => true,

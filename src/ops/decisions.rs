@@ -8,7 +8,7 @@ use crate::reconcile::lifecycle::Event;
 use crate::store::changes::inbox::{self, ListedChange};
 use crate::store::changes::progress;
 use crate::store::history::Entry;
-use crate::store::{conflicts, records};
+use crate::store::{conflicts, dirty, records};
 
 /// An open change as it is shown. Its JSON is part of `changes --json` and `plan --json`.
 #[derive(Debug, Clone, Serialize)]
@@ -130,11 +130,13 @@ pub async fn decide(
             progress::update(&mut tx, &changes, |change| change.apply(Event::Approved, now))
                 .await?;
             records::accept_vanished(&mut tx, &customers).await?;
+            dirty::push(&mut tx, &customers, false).await?;
             changes
         }
         Decision::Retry => {
-            let parked = inbox::in_state(&mut tx, ChangeState::Parked, ids).await?;
-            let changes: Vec<_> = parked.into_iter().map(|(change, _)| change).collect();
+            let (changes, customers): (Vec<_>, Vec<_>) =
+                inbox::in_state(&mut tx, ChangeState::Parked, ids).await?.into_iter().unzip();
+            dirty::push(&mut tx, &customers, false).await?;
             progress::update(&mut tx, &changes, |change| change.apply(Event::Retried, now)).await?;
             changes
         }

@@ -71,7 +71,7 @@ impl Row {
 
     /// In the order of [`COLUMNS`], safe for a spreadsheet and a terminal.
     pub fn cells(self) -> [String; COLUMNS.len()] {
-        let Match { customer, email, name, company, phone, products, records } = self.summary;
+        let Match { customer, email, name, company, phone, products, records, .. } = self.summary;
         let list = |items: Vec<String>| Some(items.join("; "));
         let cells = [
             customer.map(|id| id.to_string()),

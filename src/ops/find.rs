@@ -35,10 +35,20 @@ pub struct Match {
     pub phone: Option<String>,
     /// Those they have access to, wholly or in part.
     pub products: Vec<String>,
+    /// Those of them that they have only in part.
+    pub partial: Vec<String>,
     pub records: Vec<String>,
 }
 
 impl Match {
+    /// Each product, marked if they have only part of it.
+    pub fn access(&self) -> impl Iterator<Item = (String, Verdict)> {
+        self.products.iter().map(|name| match self.partial.contains(name) {
+            true => (format!("{name} (partly)"), Verdict::Partly),
+            false => (name.clone(), Verdict::Yes),
+        })
+    }
+
     pub(super) fn new(planner: &Planner<'_>, customer: &Planned, access: &[ProductAccess]) -> Self {
         let profile = customer.plan.canonical.profile.clone();
         let has =
@@ -50,6 +60,11 @@ impl Match {
             name: profile.name,
             company: profile.company,
             phone: profile.phone,
+            partial: has
+                .clone()
+                .filter(|each| each.access == Verdict::Partly)
+                .map(|each| each.product.clone())
+                .collect(),
             products: has.map(|each| each.product.clone()).collect(),
             records: customer
                 .records(rules)
@@ -140,6 +155,7 @@ pub async fn at_vendor(
             company: record.profile.company,
             phone: record.profile.phone,
             products: ours.map(|ours| ours.products.clone()).unwrap_or_default(),
+            partial: ours.map(|ours| ours.partial.clone()).unwrap_or_default(),
             records: vec![label],
         }
     });

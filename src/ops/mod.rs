@@ -3,6 +3,7 @@
 //! The commands and the console only present what is here.
 
 pub mod actions;
+pub mod audit;
 pub mod catalogue;
 pub mod decisions;
 pub mod dossier;

@@ -80,8 +80,12 @@ impl<'e> Planner<'e> {
     }
 
     pub fn access(&self, customer: &Planned) -> Vec<ProductAccess> {
+        self.case(customer).products()
+    }
+
+    pub fn case<'a>(&'a self, customer: &'a Planned) -> Case<'a> {
         let Planned { snapshot, plan, collisions, .. } = customer;
-        Case { snapshot, plan, collisions, cx: self.cx() }.products()
+        Case { snapshot, plan, collisions, cx: self.cx() }
     }
 
     /// Whether a write for the customer has been sent, and its outcome is not stored yet.

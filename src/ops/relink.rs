@@ -9,9 +9,8 @@ use super::{Error, Result};
 use crate::engine::{Engine, WriteTransaction};
 use crate::model::{CustomerId, word_enum};
 use crate::reconcile::{EmailCollision, Record};
-use crate::store::customers::{self, CustomerRow};
+use crate::store::customers;
 use crate::store::ops::links;
-use crate::store::records;
 
 word_enum!(Outcome {
     Merged,
@@ -31,7 +30,13 @@ pub struct Relinked {
     pub customers: Vec<Dossier>,
 }
 
-pub async fn link(engine: &Engine, both: [&str; 2], dry_run: bool) -> Result<Relinked> {
+/// `account` names the one that they sign in to, where they have several.
+pub async fn link(
+    engine: &Engine,
+    both: [&str; 2],
+    account: Option<&str>,
+    dry_run: bool,
+) -> Result<Relinked> {
     let (a, b) = (who::resolve(engine, both[0]).await?, who::resolve(engine, both[1]).await?);
     let (mut writer, planner) = begin_when_idle(engine, &[a, b], 1).await?;
     let mut kept = planner.one(&mut writer.tx, a.min(b)).await?;
@@ -53,6 +58,9 @@ pub async fn link(engine: &Engine, both: [&str; 2], dry_run: bool) -> Result<Rel
         kept.snapshot.records.iter().filter(|each| collisions(&kept, each).next().is_none());
     let pinned: Vec<_> = uncontested.map(|record| (record.provider, &record.id)).collect();
     links::pin(&mut writer.tx, &pinned).await?;
+    if let Some(typed) = account {
+        choose(&mut writer, &kept, typed).await?;
+    }
     let outcome = if a == b { Outcome::AlreadyOne } else { Outcome::Merged };
     finish(writer, outcome, &[kept.snapshot.customer], dry_run).await
 }
@@ -86,17 +94,45 @@ pub async fn unlink(engine: &Engine, typed: &str, split: bool, dry_run: bool) ->
         return finish(writer, Outcome::AlreadyAlone, &[from], dry_run).await;
     }
 
-    let to = CustomerId(customers::reserve_ids(&mut writer.tx, 1).await?);
-    let row = CustomerRow::new(to, &record.profile, [&record.profile].into_iter(), None);
-    customers::insert(&mut writer.tx, &[row]).await?;
-    links::move_record(&mut writer.tx, record.provider, &record.id, from, to).await?;
-    if let Some(email) = record.profile.email_key() {
-        let owners = records::owners(&mut writer.tx, &[email.as_str()]).await?.into_iter();
-        let pairs: Vec<_> =
-            owners.map(|(_, other)| (to, other)).filter(|pair| pair.1 != to).collect();
-        customers::add_collisions(&mut writer.tx, &pairs).await?;
-    }
+    let to = writer.part(from, &[record]).await?;
     finish(writer, Outcome::Split, &[to, from], dry_run).await
+}
+
+async fn choose(writer: &mut WriteTransaction<'_>, customer: &Planned, typed: &str) -> Result<()> {
+    let (rules, snapshot) = (&writer.engine.rules, &customer.snapshot);
+    let who = Who::parse(writer.engine, typed)?;
+    let accounts = || {
+        snapshot
+            .records
+            .iter()
+            .filter(|record| record.is_live() && rules.delivers_at(record.provider))
+    };
+    let named: Vec<_> = accounts()
+        .filter(|record| match &who {
+            Who::Email(email) => record.profile.email_key().as_ref() == Some(email),
+            Who::Record(provider, id) => record.provider == *provider && record.id == *id,
+        })
+        .collect();
+    if named.is_empty() {
+        let known = accounts().map(|record| {
+            format!(
+                "{} ({})",
+                record.profile.email.as_deref().unwrap_or("no email"),
+                rules.label(record)
+            )
+        });
+        let known = known.collect::<Vec<_>>().join(", ");
+        let problem = format!(
+            "--use names none of their accounts, which are: {}",
+            if known.is_empty() { "none yet" } else { &known }
+        );
+        return Err(Error::Usage(crate::model::text::printable(&problem).into_owned()));
+    }
+    // The oldest comes last, and so is the one that stays chosen at its provider.
+    for record in named.into_iter().rev() {
+        links::choose(&mut writer.tx, snapshot.customer, record.provider, &record.id).await?;
+    }
+    Ok(())
 }
 
 /// Other customers' records that have this record's email.

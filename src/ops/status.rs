@@ -1,28 +1,45 @@
 //! What is going on, from running counts. Its JSON is the output of `status --json`.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use serde::Serialize;
 use strum::VariantArray;
 
-use crate::engine::Engine;
-use crate::model::{Action, ChangeState, ItemId, ProviderId, Time};
+use crate::engine::{Account, Engine};
+use crate::model::{Action, ChangeState, FindingCounts, ItemId, ProviderId, Time, text, word_enum};
 
 use crate::store::changes::inbox;
 use crate::store::counters::{self, Counters};
-use crate::store::{self, providers, unknown_items};
+use crate::store::providers::{self, ProviderRow};
+use crate::store::{self, Conn, Daemons, findings, unknown_items};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Status {
     pub customers: i64,
     pub conflicts: i64,
     pub changes: Waiting,
+    pub daemon: DaemonState,
+    /// The counts of what `audit` lists.
+    pub findings: FindingCounts,
+    /// What works, but should be put right.
+    pub warnings: Vec<String>,
     pub providers: BTreeMap<String, ProviderStatus>,
     #[serde(skip)]
     pub counters: Counters,
     #[serde(skip)]
     pub now: Time,
 }
+
+word_enum!(DaemonState {
+    Running,
+    /// Another config has run since it started, so it does nothing for now.
+    StandingBy,
+    None,
+});
+
+/// Allows for a daemon that is starting.
+const SLACK: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub struct Waiting {
@@ -40,6 +57,8 @@ pub struct ProviderStatus {
     pub healthy: bool,
     /// Why it is not healthy.
     pub problem: Option<String>,
+    /// A daemon should have polled it by now, and has not.
+    pub overdue: bool,
     pub records: i64,
     pub holdings: i64,
     /// When the last successful poll ended.
@@ -60,8 +79,9 @@ impl Status {
         held + parked + manual + self.conflicts > 0 || self.providers.values().any(reported)
     }
 
+    /// Whether the last poll of each provider worked, however long ago it was.
     pub fn is_healthy(&self) -> bool {
-        self.providers.values().all(|provider| provider.healthy)
+        self.providers.values().all(|provider| provider.healthy || provider.overdue)
     }
 }
 
@@ -70,15 +90,29 @@ pub async fn read(engine: &Engine) -> store::Result<Status> {
     let counters = counters::read(&mut conn).await?;
     let unknown = unknown_items::all(&mut conn).await?;
     let mut providers = BTreeMap::new();
-    for row in providers::all(&mut conn).await? {
+    let (rows, now) = (providers::all(&mut conn).await?, engine.store.now());
+    let daemon = match engine.daemons(&mut conn).await? {
+        Daemons { with_current_config: 1.., .. } => DaemonState::Running,
+        Daemons { total: 1.., .. } => DaemonState::StandingBy,
+        _ => DaemonState::None,
+    };
+    let mut warnings = unannounced_renames(engine, &mut conn, &rows).await?;
+    if daemon == DaemonState::StandingBy {
+        warnings.push("the daemon is standing by, since another config has run on this database; reload it with that config, or it goes back to its own five minutes after the other one ends".to_owned());
+    }
+    for row in rows {
         let Some(account) = engine.accounts.get(&row.id) else { continue };
-        let problem = row.poll_error.or(row.circuit_open);
+        let late = overdue(&row, account, daemon, now).filter(|_| !engine.store.is_dry_run());
+        let failing = row.poll_error.or(row.circuit_open);
+        let overdue = failing.is_none() && late.is_some();
+        let problem = failing.or(late);
         let unknown = unknown.iter().filter(|unknown| unknown.provider_id == row.id);
         let status = ProviderStatus {
             id: row.id,
             kind: account.kind,
             healthy: problem.is_none(),
             problem,
+            overdue,
             records: counters.records(row.id),
             holdings: counters.holdings(row.id),
             last_poll: row.polled_at,
@@ -90,14 +124,61 @@ pub async fn read(engine: &Engine) -> store::Result<Status> {
         };
         providers.insert(account.name.clone(), status);
     }
+    let findings = match engine.store.is_dry_run() {
+        true => findings::sum(&mut conn).await?,
+        false => counters.findings(),
+    };
     Ok(Status {
+        daemon,
+        findings,
+        warnings,
         customers: counters.customers(),
         conflicts: counters.conflicts(),
         changes: waiting(&counters, &engine.provider_ids()),
         providers,
         counters,
-        now: engine.store.now(),
+        now,
     })
+}
+
+/// Says why, if a daemon should have polled the provider and has not.
+fn overdue(row: &ProviderRow, account: &Account, daemon: DaemonState, now: Time) -> Option<String> {
+    let (why, a_poll_may_take) = match daemon {
+        DaemonState::Running => {
+            ("the daemon is running", (account.timeout() + account.retry_for()) * 2)
+        }
+        DaemonState::StandingBy => ("the daemon is standing by", Duration::ZERO),
+        DaemonState::None if row.held_by_daemon => ("no daemon is running", Duration::ZERO),
+        DaemonState::None => return None,
+    };
+    let since = row.tried_at?;
+    (since + account.config.interval * 3 + a_poll_may_take + SLACK < now).then(|| {
+        format!("it has not been polled for {}, and {why}", text::span((now - since).num_seconds()))
+    })
+}
+
+/// Providers that look like a removed one under a new name.
+pub async fn unannounced_renames(
+    engine: &Engine,
+    conn: &mut Conn,
+    rows: &[ProviderRow],
+) -> store::Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for old in rows.iter().filter(|row| row.has_data() && !engine.accounts.contains_key(&row.id)) {
+        for new in rows.iter().filter(|row| row.id > old.id && row.address == old.address) {
+            let Some(account) = engine
+                .accounts
+                .get(&new.id)
+                .filter(|account| account.config.renamed_from.is_none())
+            else {
+                continue;
+            };
+            if !new.has_data() || providers::share_records(conn, old.id, new.id).await? {
+                warnings.push(format!("{} looks like the removed provider {old}; if it is the same account, add renamed_from = \"{old}\" under it, which keeps its history", account.name, old = old.name));
+            }
+        }
+    }
+    Ok(warnings)
 }
 
 fn waiting(counters: &Counters, providers: &[ProviderId]) -> Waiting {

@@ -21,6 +21,12 @@ pub struct SyncReport {
 }
 
 pub async fn run(engine: &Arc<Engine>, stop: &CancellationToken) -> Result<SyncReport> {
+    let daemons = engine.daemons(&mut *engine.store.conn().await?).await?;
+    if daemons.total > daemons.with_this_config {
+        tracing::warn!(
+            "a daemon is running with another config, and will stand by for this one; reload it"
+        );
+    }
     let before = counters::read(&mut *engine.store.conn().await?).await?;
     let started_at = engine.store.now();
     let status = engine::sync(engine, stop, async { Ok(status::read(engine).await?) }).await?;

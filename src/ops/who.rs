@@ -36,11 +36,11 @@ impl Who {
         })
     }
 
-    /// What stands for it among the erased.
-    pub(super) fn hash(&self, engine: &Engine) -> Vec<u8> {
+    /// What may stand for it among the erased. `typed` is the text that it was parsed from.
+    pub(super) fn hashes(&self, engine: &Engine, typed: &str) -> Vec<Vec<u8>> {
         match self {
-            Self::Email(email) => engine.erasure.email(email),
-            Self::Record(provider, id) => engine.erasure.record(*provider, id),
+            Self::Email(_) => engine.erasure.spellings(typed).collect(),
+            Self::Record(provider, id) => vec![engine.erasure.record(*provider, id)],
         }
     }
 }
@@ -62,7 +62,10 @@ pub async fn resolve(engine: &Engine, typed: &str) -> Result<CustomerId> {
 }
 
 async fn unknown(engine: &Engine, who: &Who, typed: &str) -> Result<String> {
-    if !erased::among(&mut *engine.store.conn().await?, &[who.hash(engine)]).await?.is_empty() {
+    if !erased::among(&mut *engine.store.conn().await?, &who.hashes(engine, typed))
+        .await?
+        .is_empty()
+    {
         return Ok(format!("{typed} was erased, and is no longer managed"));
     }
     let unknown = format!("no customer is known as {typed}");

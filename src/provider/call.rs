@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use super::Result;
-use crate::model::ItemId;
+use super::{Error, Result};
+use crate::model::{ItemId, Profile};
 
 /// A request's place in its provider's one rate budget.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,4 +60,19 @@ pub struct WritePermit {
     pub marker: String,
     /// Asked after pacing, just before sending. `false` fails the write as throttled, unsent.
     pub may_send: Arc<dyn Fn() -> bool + Send + Sync>,
+    /// For an update, the record as it was when the update was planned.
+    pub stored: Option<Profile>,
+}
+
+impl WritePermit {
+    /// For an update that sends the whole record. The vendor may cut any field of it, and we can
+    /// tell that from an edit only for values that we have seen.
+    pub fn allow_resending(&self, current: &Profile) -> Result<()> {
+        match &self.stored {
+            Some(stored) if stored != current => {
+                Err(Error::Stale("the record has changed since it was read".to_owned()))
+            }
+            _ => Ok(()),
+        }
+    }
 }

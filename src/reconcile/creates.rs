@@ -1,8 +1,12 @@
 //! Gets missing access to a customer: a grant where they have a record, a create where they do not.
 
+use super::evidence::{self, Evidence};
+use super::people;
 use super::products::Missing;
-use super::{Basis, Context, EmailCollision, Plan, ProviderRules, Snapshot, Wanted};
-use crate::model::{ConflictKind, CreateMode, Creation, GuardClass, ProviderId, Write};
+use super::{Basis, Context, EmailCollision, Plan, Progress, ProviderRules, Snapshot, Wanted};
+use crate::model::{
+    ChangeState, ConflictKind, CreateMode, Creation, GuardClass, Profile, ProviderId, Write,
+};
 
 pub(super) fn provide(
     snapshot: &Snapshot,
@@ -26,13 +30,19 @@ pub(super) fn provide(
             }
             continue;
         };
-        if records.next().is_some() && !here.is_empty() {
+        let chosen =
+            people::chosen_account(snapshot, provider).map(|index| &snapshot.records[index]);
+        if records.next().is_some()
+            && !here.is_empty()
+            && chosen.is_none()
+            && !people::must_choose(snapshot, provider)
+        {
             plan.shared_email(snapshot, provider, cx);
         }
-        for Missing { target, reason, justifications, .. } in here {
-            let write = Write::Grant { record: oldest.id.clone(), target };
+        for Missing { target, reason, justifications, sources, .. } in here {
+            let write = Write::Grant { record: chosen.unwrap_or(oldest).id.clone(), target };
             let basis = Basis { justifications, ..Basis::default() };
-            plan.wanted.push(Wanted { basis, ..Wanted::new(provider, write, reason) });
+            plan.wanted.push(Wanted { basis, sources, ..Wanted::new(provider, write, reason) });
         }
     }
 }
@@ -99,6 +109,18 @@ fn create(
         || format!("{} has create = \"all\"", rules.name),
         |first| first.reason.clone(),
     );
+    let sources = missing.first().map_or_else(
+        || {
+            let records = snapshot.records.iter().filter(|record| cx.is_current(record));
+            let rows = records.map(|record| Evidence {
+                provider: record.provider,
+                read_at: record.read_at,
+                is_listed: cx.is_listed(record.provider),
+            });
+            evidence::to_confirm(rows, evidence::lost_at(snapshot, provider, None, cx), cx)
+        },
+        |first| first.sources.clone(),
+    );
     let mut missing = missing.into_iter();
     let mut basis = Basis::default();
     let with = match rules.capabilities.creation {
@@ -113,7 +135,27 @@ fn create(
         }),
     };
     basis.then = missing.map(|later| (later.target.item, later.reason)).collect();
+    let profile = unanswered(snapshot, provider)
+        .filter(|_| rules.capabilities.deduplicates)
+        .unwrap_or(profile);
     let write = Write::Create { profile, with };
     let class = cx.rules.guard.max_creates.map(|_| GuardClass::Create);
-    Some(Wanted { basis, class, ..Wanted::new(provider, write, reason) })
+    Some(Wanted { basis, class, sources, ..Wanted::new(provider, write, reason) })
+}
+
+/// What an earlier create sent, if it may have made a record that no search shows.
+///
+/// Where the vendor deduplicates, sending the same again finds that record. Sending a newer email
+/// would make a second one.
+fn unanswered(snapshot: &Snapshot, provider: ProviderId) -> Option<Profile> {
+    let mut open = snapshot
+        .changes
+        .iter()
+        .filter(|change| change.provider == provider && change.state == ChangeState::Pending);
+    open.find_map(|change| match &change.write {
+        Write::Create { profile, .. } if change.progress == Progress::Sent || change.verified => {
+            Some(profile.clone())
+        }
+        _ => None,
+    })
 }

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::Holding;
-use crate::model::{Field, HoldingId, ItemId, ProviderId, Time, Value, word_enum};
+use crate::model::{Field, Hold, HoldingId, ItemId, Profile, ProviderId, Time, Value, word_enum};
 
-/// Stands for a value, so that memory holds no second copy of anyone's details.
+/// Stands for a value, where its text is not needed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Digest(u64);
@@ -45,6 +45,12 @@ pub struct FieldHistory {
     /// Set while the record shows what the vendor made of our write.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub echo: Option<Echo>,
+    /// What the record had before a write to another field made the vendor cut it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub original: Option<Value>,
+    /// For the email: the record was taken to be the customer's while their emails differed.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub vetted: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,7 +88,16 @@ pub struct Provenance {
     /// Since when its state has been unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unknown_since: Option<Time>,
+    /// What a person decided about it while nothing paid for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ruling: Option<Ruling>,
 }
+
+word_enum!(Ruling {
+    /// It is a known gift, which the audit leaves out.
+    Accept,
+    Revoke,
+});
 
 impl Default for Provenance {
     fn default() -> Self {
@@ -94,6 +109,7 @@ impl Default for Provenance {
             granted_full: false,
             seen_basic: false,
             unknown_since: None,
+            ruling: None,
         }
     }
 }
@@ -106,6 +122,9 @@ pub struct Justification {
     pub earner: Option<Earner>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lapse: Option<Lapse>,
+    /// Holds the revoke that follows, unless the product is seen to be earned first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hold: Option<Hold>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -153,6 +172,9 @@ pub struct Basis {
     /// The value that an update replaces.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub before: Option<Digest>,
+    /// The whole record before an update, since a vendor may take all its fields again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub record: Option<Profile>,
     /// The grants that will follow a create, with their reasons, for `plan` to show.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub then: Vec<(ItemId, String)>,

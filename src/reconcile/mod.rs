@@ -3,13 +3,16 @@
 //! All of it is synchronous and pure, with the time passed in.
 
 pub mod absence;
+pub mod audit;
 mod creates;
 mod email_collisions;
+mod evidence;
 pub mod fields;
 pub mod guard;
 pub mod lifecycle;
 pub mod link;
 mod memory;
+pub mod people;
 mod plan;
 pub mod products;
 pub mod queue;
@@ -19,7 +22,8 @@ mod snapshot;
 mod tests;
 
 pub use email_collisions::{EmailCollision, collisions_of};
-pub use memory::{Basis, Digest, FieldMemory, Justification, Origin, Provenance};
+pub use evidence::Freshness;
+pub use memory::{Basis, Digest, FieldMemory, Justification, Origin, Provenance, Ruling};
 pub use plan::{Plan, Unseen, Wanted, plan};
 pub use rules::{Context, Deliverable, GlobalState, ProviderRules, Rules};
-pub use snapshot::{Holding, OpenChange, Progress, Record, Snapshot};
+pub use snapshot::{Holding, OpenChange, Place, Progress, Record, Snapshot};

@@ -1,8 +1,17 @@
 //! One customer's stored state in, the changes that should be open for them out.
 
+use chrono::TimeDelta;
+
+use super::audit::Gap;
 use super::fields::{self, Canonical};
+use super::people;
 use super::{Basis, Context, EmailCollision, Snapshot, creates, email_collisions, products};
-use crate::model::{Conflict, ConflictKind, GuardClass, Hold, Presence, ProviderId, Time, Write};
+use crate::model::{
+    Action, Conflict, ConflictKind, GuardClass, Hold, Presence, ProviderId, Time, Write,
+};
+
+/// How long a mass disappearance holds new changes. Those it has held stay so until approved.
+const VANISHED_FOR: TimeDelta = TimeDelta::days(1);
 
 #[derive(Debug, Default)]
 pub struct Plan {
@@ -10,6 +19,7 @@ pub struct Plan {
     /// In the order to make them.
     pub wanted: Vec<Wanted>,
     pub conflicts: Vec<Conflict>,
+    pub gaps: Vec<Gap>,
     /// The next instant at which time alone changes the answer.
     pub wake_at: Option<Time>,
     pub unseen: Unseen,
@@ -41,7 +51,8 @@ pub struct Wanted {
     pub by_hand: bool,
     pub hold: Option<Hold>,
     pub class: Option<GuardClass>,
-    /// The providers whose data it rests on: the guard waits for their polls, a revoke for their confirmation.
+    /// The providers whose data it rests on: the guard waits for their polls, and a revoke or a
+    /// grant for their confirmation.
     pub sources: Vec<ProviderId>,
 }
 
@@ -64,11 +75,12 @@ impl Wanted {
 pub fn plan(snapshot: &mut Snapshot, collisions: &[EmailCollision], cx: Context<'_>) -> Plan {
     let mut plan = Plan::default();
     fields::remember(snapshot, cx);
+    people::vet(snapshot, cx);
     let access = products::review(snapshot, collisions, cx, &mut plan);
     plan.canonical = fields::canonical(snapshot, &access.earning_records, cx);
     creates::provide(snapshot, collisions, access.missing, cx, &mut plan);
     fields::updates(snapshot, collisions, cx, &mut plan);
-    fields::mismatched_emails(snapshot, collisions, &access.routes, cx, &mut plan);
+    fields::mismatched_emails(snapshot, collisions, cx, &mut plan);
     // Revokes go last, so that swapping one product for another leaves no gap.
     plan.wanted.extend(access.revokes);
     email_collisions::report(snapshot, collisions, cx, &mut plan);
@@ -81,8 +93,13 @@ pub fn plan(snapshot: &mut Snapshot, collisions: &[EmailCollision], cx: Context<
 /// The hold on a change that a mass disappearance, at its target or a source, may have caused.
 fn vanished(snapshot: &Snapshot, wanted: &Wanted, cx: Context<'_>) -> Option<Hold> {
     let record = snapshot.records.iter().find(|record| {
-        record.presence == Presence::Vanished
-            && (record.provider == wanted.provider || wanted.sources.contains(&record.provider))
+        let is_involved =
+            record.provider == wanted.provider || wanted.sources.contains(&record.provider);
+        // A vanished source stays the reason for a revoke, until they have a record there again.
+        let may_be_the_cause = cx.now() - record.read_at < VANISHED_FOR
+            || wanted.write.action() == Action::Revoke
+                && snapshot.live_at(record.provider).next().is_none();
+        record.presence == Presence::Vanished && is_involved && may_be_the_cause
     })?;
     Some(Hold::Vanished { provider: cx.rules.name(record.provider).to_owned() })
 }
@@ -99,6 +116,27 @@ impl Plan {
         if !self.conflicts.contains(&conflict) {
             self.conflicts.push(conflict);
         }
+    }
+
+    /// The customer's accounts at a provider that delivers have different emails.
+    pub(super) fn which_account(
+        &mut self,
+        snapshot: &Snapshot,
+        provider: ProviderId,
+        cx: Context<'_>,
+    ) {
+        let accounts = snapshot.live_at(provider).map(|record| {
+            format!(
+                "{} ({})",
+                record.profile.email.as_deref().unwrap_or("no email"),
+                cx.rules.label(record)
+            )
+        });
+        let detail = format!(
+            "which account do they sign in to: {}?",
+            accounts.collect::<Vec<_>>().join(" or ")
+        );
+        self.conflict(ConflictKind::WhichAccount, detail);
     }
 
     pub(super) fn shared_email(

@@ -103,8 +103,9 @@ pub fn edits(snapshot: &Snapshot, mut wanted: Vec<Wanted>, cx: Context<'_>) -> V
 }
 
 fn is_same(open: &OpenChange, new: &Wanted) -> bool {
+    // Which sources must confirm a grant changes with time, and does not make it another grant.
     open.write == new.write
-        && open.sources == new.sources
+        && (open.sources == new.sources || open.write.adds())
         && open.class == new.class
         && open.by_hand == new.by_hand
 }
@@ -113,6 +114,7 @@ fn refresh(open: &mut OpenChange, new: Wanted) {
     open.wanted = true;
     open.reason = new.reason;
     open.basis = new.basis;
+    open.sources = new.sources;
     if let (Some(hold), ChangeState::Pending, false) = (new.hold, open.state, open.approved) {
         open.state = ChangeState::Held;
         open.note = Some(hold.to_string());

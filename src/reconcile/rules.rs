@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Holding, Record};
+use super::{Freshness, Holding, Origin, Record};
 use crate::model::{
     Capabilities, Field, FieldRule, GuardLimits, ItemId, ItemSet, Meaning, Product, ProviderId,
     ProviderPolicy, Standing, Target, Time,
@@ -53,6 +53,14 @@ impl Rules {
         Self { providers, products, fields, guard, deliverables }
     }
 
+    pub fn delivers_at(&self, provider: ProviderId) -> bool {
+        self.deliverables.iter().any(|deliverable| deliverable.provider == provider)
+    }
+
+    pub fn default_product(&self, provider: ProviderId) -> Option<&ItemId> {
+        Some(&self.providers.get(&provider)?.policy.default_product.as_ref()?.item)
+    }
+
     pub fn name(&self, provider: ProviderId) -> &str {
         self.providers.get(&provider).map_or("a removed provider", |rules| &rules.name)
     }
@@ -86,6 +94,7 @@ pub struct GlobalState {
     pub unknown_items: BTreeSet<(ProviderId, ItemId)>,
     /// Customers are still being planned again after a config edit.
     pub after_edit: bool,
+    pub freshness: BTreeMap<ProviderId, Freshness>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -101,6 +110,20 @@ impl Context<'_> {
 
     pub fn is_listed(&self, provider: ProviderId) -> bool {
         self.global.listed.contains_key(&provider)
+    }
+
+    /// Whether a finished listing has covered these items.
+    pub fn has_listed(&self, provider: ProviderId, items: &ItemSet) -> bool {
+        self.global.listed.get(&provider).is_some_and(|listed| listed.covers(items))
+    }
+
+    /// Whether an active holding earns some product.
+    pub fn earns(&self, record: &Record, holding: &Holding) -> bool {
+        let mut named =
+            self.rules.products.values().filter_map(|product| product.from.get(&record.provider));
+        holding.provenance.origin != Origin::Granted
+            && named.any(|items| items.matches(&holding.items))
+            && self.standing(record, holding) == Standing::Active
     }
 
     pub fn knows_holders(&self, provider: ProviderId, item: &ItemId) -> bool {

@@ -1,9 +1,9 @@
 //! All that is stored about one customer.
 
-use super::{Basis, FieldMemory, Provenance};
+use super::{Basis, FieldMemory, Provenance, Wanted};
 use crate::model::{
-    ChangeId, ChangeState, CustomerId, GuardClass, HoldingId, HoldingState, ItemId, Presence,
-    Profile, ProviderId, RecordId, Time, Write,
+    ChangeId, ChangeState, CustomerId, Field, GuardClass, HoldingId, HoldingState, ItemId,
+    Presence, Profile, ProviderId, RecordId, Time, Value, Write,
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +17,34 @@ pub struct Snapshot {
 impl Snapshot {
     pub fn live_at(&self, provider: ProviderId) -> impl Iterator<Item = &Record> {
         self.records.iter().filter(move |record| record.provider == provider && record.is_live())
+    }
+
+    /// The open change that serves the same purpose.
+    pub fn change_for(&self, wanted: &Wanted) -> Option<&OpenChange> {
+        self.changes
+            .iter()
+            .find(|open| open.provider == wanted.provider && open.write.same_purpose(&wanted.write))
+    }
+
+    pub fn at(&self, place: Place) -> (&Record, &Holding) {
+        let record = &self.records[place.record];
+        (record, &record.holdings[place.holding])
+    }
+
+    pub fn provenance_mut(&mut self, place: Place) -> &mut Provenance {
+        &mut self.records[place.record].holdings[place.holding].provenance
+    }
+
+    /// The places of the holdings that are `wanted`.
+    pub fn places(&self, wanted: impl Fn(&Record, &Holding) -> bool) -> Vec<Place> {
+        let all = self.records.iter().enumerate().flat_map(|(record, each)| {
+            (0..each.holdings.len()).map(move |holding| Place { record, holding })
+        });
+        all.filter(|place| {
+            let (record, holding) = self.at(*place);
+            wanted(record, holding)
+        })
+        .collect()
     }
 
     pub fn holdings(&self) -> impl Iterator<Item = (&Record, &Holding)> {
@@ -40,6 +68,13 @@ impl Snapshot {
     }
 }
 
+/// Where a holding is in a snapshot.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Place {
+    pub record: usize,
+    pub holding: usize,
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Record {
     pub provider: ProviderId,
@@ -50,6 +85,10 @@ pub struct Record {
     pub email_since: Time,
     /// A person chose its customer, knowing its present email.
     pub pinned: bool,
+    /// A person said that the customer signs in to this account.
+    pub chosen: bool,
+    /// When it was last read by id, or seen to change or to be gone.
+    pub read_at: Time,
     pub memory: FieldMemory,
     pub holdings: Vec<Holding>,
 }
@@ -57,6 +96,12 @@ pub struct Record {
 impl Record {
     pub fn is_live(&self) -> bool {
         self.presence == Presence::Live
+    }
+
+    /// The value that it stands for, which is not the one it shows if our write had that cut.
+    pub fn value(&self, field: Field) -> Option<Value> {
+        let original = self.memory.get(&field).and_then(|history| history.original.clone());
+        original.or_else(|| self.profile.get(field))
     }
 }
 
@@ -66,6 +111,8 @@ pub struct Holding {
     pub items: Vec<ItemId>,
     pub state: HoldingState,
     pub until: Option<Time>,
+    /// When it was last read by id, or seen to change.
+    pub read_at: Time,
     pub provenance: Provenance,
 }
 
@@ -87,6 +134,8 @@ pub struct OpenChange {
     /// It goes ahead of the backlog.
     pub fresh: bool,
     pub approved: bool,
+    /// The vendor has been read to see whether it is there already.
+    pub verified: bool,
     /// False once it is kept only to learn whether it landed.
     pub wanted: bool,
 }

@@ -15,7 +15,7 @@ use super::Shared;
 use super::health::DATABASE_TIME;
 use crate::engine::Engine;
 use crate::engine::meters::ByProvider;
-use crate::model::{Action, ChangeState};
+use crate::model::{Action, ChangeState, FindingKind};
 use crate::ops::status::{self, ProviderStatus, Status};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, EncodeLabelSet)]
@@ -29,6 +29,11 @@ struct ByState {
     provider: String,
     action: String,
     state: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, EncodeLabelSet)]
+struct ByKind {
+    kind: String,
 }
 
 pub(super) async fn scrape(
@@ -65,6 +70,17 @@ pub(super) async fn scrape(
         );
         register_providers(&mut registry, &engine, &status);
         register_changes(&mut registry, &status);
+        let findings = Family::<ByKind, Gauge>::default();
+        for &kind in FindingKind::VARIANTS {
+            findings
+                .get_or_create(&ByKind { kind: kind.to_string() })
+                .set(status.findings.get(kind));
+        }
+        registry.register(
+            "findings",
+            "Disagreements between paying and access that `audit` lists",
+            findings,
+        );
     }
     let mut encoded = String::new();
     // Writing to a string cannot fail.
@@ -80,7 +96,7 @@ fn register_providers(registry: &mut Registry, engine: &Engine, status: &Status)
         }
         registry.register(name, help, family);
     };
-    gauge("provider_healthy", "0 while it is set aside or its last poll failed", &|each| {
+    gauge("provider_healthy", "0 while it is failing, or overdue for a poll", &|each| {
         each.healthy.into()
     });
     gauge(

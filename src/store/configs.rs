@@ -7,10 +7,11 @@ use crate::model::Time;
 pub struct Installation {
     pub id: String,
     pub secret: Vec<u8>,
+    pub rekey_emails: bool,
 }
 
 pub async fn installation(conn: &mut Conn) -> Result<Installation> {
-    sqlx::query_as("SELECT id, secret FROM installation").fetch_one(conn).await
+    sqlx::query_as("SELECT id, secret, rekey_emails FROM installation").fetch_one(conn).await
 }
 
 pub async fn current(conn: &mut Conn) -> Result<Option<i64>> {

@@ -1,7 +1,9 @@
 //! The running counts that triggers keep.
 
+use strum::VariantArray;
+
 use super::{Conn, Result};
-use crate::model::{Action, ChangeState, ProviderId};
+use crate::model::{Action, ChangeState, FindingCounts, FindingKind, ProviderId};
 
 #[derive(Debug, Clone, Default)]
 pub struct Counters(Vec<(String, ProviderId, String, i64)>);
@@ -18,6 +20,14 @@ impl Counters {
 
     pub fn conflicts(&self) -> i64 {
         self.get("conflicts", ProviderId(0), "")
+    }
+
+    pub fn findings(&self) -> FindingCounts {
+        let mut counts = FindingCounts::default();
+        for &kind in FindingKind::VARIANTS {
+            *counts.of(kind) = self.get("findings", ProviderId(0), &kind.to_string());
+        }
+        counts
     }
 
     /// Live ones only.

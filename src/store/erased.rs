@@ -18,6 +18,11 @@ impl Hasher {
         self.hash(&format!("email\0{}", email.as_str()))
     }
 
+    /// The hash of each form under which this email may have been erased.
+    pub fn spellings(&self, email: &str) -> impl Iterator<Item = Vec<u8>> {
+        EmailKey::spellings(email).into_iter().map(|form| self.hash(&format!("email\0{form}")))
+    }
+
     pub fn record(&self, provider: ProviderId, id: &RecordId) -> Vec<u8> {
         self.hash(&format!("record\0{provider}\0{id}"))
     }
@@ -54,10 +59,10 @@ pub async fn add(conn: &mut Conn, rows: Vec<(Vec<u8>, ErasureId)>) -> Result<()>
     add.bind(hashes).bind(erasures).execute(conn).await.map(drop)
 }
 
-/// Drops all the hashes of the person who has this one. Returns whether there is such a person.
-pub async fn remove(conn: &mut Conn, hash: &[u8]) -> Result<bool> {
+/// Drops all the hashes of the person who has one of these. Returns whether there is such a person.
+pub async fn remove(conn: &mut Conn, hashes: &[Vec<u8>]) -> Result<bool> {
     let remove = sqlx::query(
-        "DELETE FROM erased WHERE erasure = (SELECT erasure FROM erased WHERE hash = $1)",
+        "DELETE FROM erased WHERE erasure = ANY(ARRAY(SELECT erasure FROM erased WHERE hash = ANY($1)))",
     );
-    Ok(remove.bind(hash).execute(conn).await?.rows_affected() > 0)
+    Ok(remove.bind(hashes).execute(conn).await?.rows_affected() > 0)
 }

@@ -1,10 +1,12 @@
 //! What every writing transaction needs to know, in one query.
 
+use std::collections::BTreeMap;
+
 use sqlx::types::Json;
 
 use super::{Conn, Result};
 use crate::model::{ItemId, ItemSet, ProviderId, Time};
-use crate::reconcile::GlobalState;
+use crate::reconcile::{Freshness, GlobalState};
 
 pub struct Overview {
     pub global: GlobalState,
@@ -17,6 +19,7 @@ pub struct Overview {
 #[derive(sqlx::FromRow)]
 struct Row {
     providers: Json<Vec<(ProviderId, i64, Option<ItemSet>)>>,
+    freshness: Json<BTreeMap<ProviderId, Freshness>>,
     unknown_items: Json<Vec<(ProviderId, ItemId)>>,
     config: Option<i64>,
     after_edit: bool,
@@ -26,6 +29,8 @@ struct Row {
 pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
     let row: Row = sqlx::query_as(
         "SELECT (SELECT coalesce(json_agg(json_build_array(id, lease_epoch, listed_for)), '[]') FROM providers) AS providers,
+                (SELECT coalesce(json_object_agg(id, json_build_object('stale_before', stale_before, 'polled_from', polled_from,
+                    'polled_at', polled_at, 'failing', poll_error IS NOT NULL)), '{}') FROM providers) AS freshness,
                 (SELECT coalesce(json_agg(json_build_array(provider_id, item)), '[]') FROM unknown_items) AS unknown_items,
                 (SELECT fingerprint FROM configs ORDER BY generation DESC LIMIT 1) AS config,
                 EXISTS (SELECT FROM dirty WHERE after_edit) AS after_edit,
@@ -40,6 +45,7 @@ pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
         listed: listed.collect(),
         unknown_items: row.unknown_items.0.into_iter().collect(),
         after_edit: row.after_edit,
+        freshness: row.freshness.0,
     };
     Ok(Overview { global, config: row.config, epochs, anyone_erased: row.anyone_erased })
 }

@@ -43,7 +43,7 @@ pub struct Census {
 }
 
 /// How many daemons of this installation are running.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Daemons {
     pub with_this_config: i64,
     pub with_current_config: i64,

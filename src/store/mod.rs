@@ -10,7 +10,9 @@ pub mod counters;
 pub mod customers;
 pub mod dirty;
 mod dry_run;
+pub mod email_keys;
 pub mod erased;
+pub mod findings;
 pub mod global_state;
 pub mod history;
 pub mod holdings;
@@ -29,7 +31,7 @@ pub mod tracked;
 pub mod unknown_items;
 
 pub use connection::{Store, Tx};
-pub use lock_session::LockSession;
+pub use lock_session::{Daemons, LockSession, daemons};
 pub use schema::SchemaError;
 pub use seen_rows::SeenRows;
 

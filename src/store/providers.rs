@@ -32,6 +32,7 @@ pub struct ProviderRow {
     pub gave_up: bool,
     pub lease_epoch: i64,
     pub lease_held: bool,
+    pub held_by_daemon: bool,
 }
 
 impl ProviderRow {
@@ -87,6 +88,47 @@ pub async fn identify(conn: &mut Conn, id: ProviderId, name: &str, address: &str
 pub async fn retire_all_but(conn: &mut Conn, configured: &[ProviderId]) -> Result<()> {
     let retire = "UPDATE providers SET listed_for = NULL, cursor = NULL WHERE id <> ALL($1)";
     sqlx::query(retire).bind(configured).execute(conn).await.map(drop)
+}
+
+/// Notes that its listing covers only `items`, and that older rows of any other may be out of date.
+pub async fn remap(
+    conn: &mut Conn,
+    id: ProviderId,
+    items: Option<&ItemSet>,
+    stale_before: Option<Time>,
+) -> Result<()> {
+    let remap = "UPDATE providers SET listed_for = $2, stale_before = coalesce($3, stale_before) WHERE id = $1";
+    sqlx::query(remap)
+        .bind(id)
+        .bind(items.map(Json))
+        .bind(stale_before)
+        .execute(conn)
+        .await
+        .map(drop)
+}
+
+/// After an hour without polls, as when custsync was stopped or its database restored, old rows are stale.
+pub async fn distrust_unpolled(conn: &mut Conn, now: Time) -> Result<()> {
+    let distrust = "UPDATE providers SET stale_before = $1
+                    WHERE polled_at < $1 - interval '1 hour' AND (stale_before IS NULL OR stale_before <= polled_from)";
+    sqlx::query(distrust).bind(now).execute(conn).await.map(drop)
+}
+
+/// Takes over the tracked ids of the provider that has this name, if there is another.
+pub async fn inherit_tracked(conn: &mut Conn, id: ProviderId, name: &str) -> Result<()> {
+    sqlx::query(
+"WITH old AS (DELETE FROM tracked WHERE provider_id = (SELECT id FROM providers WHERE name = $2 AND id <> $1)
+                      RETURNING remote_id)
+         INSERT INTO tracked (provider_id, remote_id, due_at) SELECT $1, remote_id, 'epoch' FROM old ON CONFLICT DO NOTHING",
+).bind(id).bind(name).execute(conn).await.map(drop)
+}
+
+/// Whether the second has records with the ids and emails of some of the first's.
+pub async fn share_records(conn: &mut Conn, old: ProviderId, new: ProviderId) -> Result<bool> {
+    sqlx::query_scalar(
+"SELECT EXISTS (SELECT FROM (SELECT remote_id, customer_id FROM records WHERE provider_id = $1 LIMIT 20) AS old
+             JOIN records new ON new.remote_id = old.remote_id AND new.provider_id = $2 AND new.customer_id + 0 = old.customer_id)",
+).bind(old).bind(new).fetch_one(conn).await
 }
 
 /// Drops all that is stored of a provider whose name now stands for another kind.
@@ -212,12 +254,10 @@ pub async fn set_circuit(
 }
 
 /// Returns the new epoch. A new holder starts with a clean slate.
-pub async fn begin_lease(conn: &mut Conn, id: ProviderId) -> Result<i64> {
+pub async fn begin_lease(conn: &mut Conn, id: ProviderId, by_daemon: bool) -> Result<i64> {
     sqlx::query_scalar(
-        "UPDATE providers SET lease_epoch = lease_epoch + 1, lease_held = true, aside = NULL, gave_up = false
-         WHERE id = $1 RETURNING lease_epoch",
-    )
-    .bind(id)
+        "UPDATE providers SET lease_epoch = lease_epoch + 1, lease_held = true, aside = NULL, gave_up = false,
+             held_by_daemon = $2 WHERE id = $1 RETURNING lease_epoch").bind(id).bind(by_daemon)
     .fetch_one(conn)
     .await
 }

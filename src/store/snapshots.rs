@@ -8,8 +8,8 @@ use sqlx::types::Json;
 
 use super::conflicts::{self, StoredConflict};
 use super::runs::{Runs, in_runs};
-use super::{Conn, Result, changes, column};
-use crate::model::{CustomerId, Profile, ProviderId, Time};
+use super::{Conn, Result, changes, column, findings};
+use crate::model::{CustomerId, FindingCounts, Profile, ProviderId, Time};
 use crate::reconcile::{FieldMemory, Holding, Provenance, Record, Snapshot};
 
 pub struct Loaded {
@@ -18,6 +18,7 @@ pub struct Loaded {
     pub wake_at: Option<Time>,
     pub collisions: Vec<CustomerId>,
     pub conflicts: Vec<StoredConflict>,
+    pub findings: FindingCounts,
 }
 
 #[derive(sqlx::FromRow)]
@@ -44,7 +45,17 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
             named.extend(collisions.iter().copied());
             let snapshot = Snapshot { customer, records: Vec::new(), changes: Vec::new() };
             let conflicts = Vec::new();
-            loaded.insert(customer, Loaded { snapshot, hash, wake_at, collisions, conflicts });
+            loaded.insert(
+                customer,
+                Loaded {
+                    snapshot,
+                    hash,
+                    wake_at,
+                    collisions,
+                    conflicts,
+                    findings: FindingCounts::default(),
+                },
+            );
         }
         next = named.into_iter().filter(|collision| !loaded.contains_key(collision)).collect();
     }
@@ -60,6 +71,9 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
     for conflict in conflicts::of(conn, &ids).await? {
         loaded.entry(conflict.customer_id).and_modify(|each| each.conflicts.push(conflict));
     }
+    for (customer, counts) in findings::of(conn, &ids).await? {
+        loaded.entry(customer).and_modify(|each| each.findings = counts);
+    }
     Ok(loaded)
 }
 
@@ -70,7 +84,7 @@ async fn load_records(
 ) -> Result<()> {
     let sql = concat!(
         "SELECT r.customer_id, r.provider_id, r.remote_id, r.profile, r.presence, r.email_since, r.pinned,
-                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger FROM ",
+                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger, r.chosen, r.read_at, h.read_at FROM ",
         in_runs!("records", "customer_id"),
         " r LEFT JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
          ORDER BY r.customer_id, r.created_at, length(r.remote_id), r.remote_id, r.provider_id, h.slot"
@@ -98,6 +112,8 @@ fn record(row: &PgRow) -> Result<Record> {
         presence: row.try_get(4)?,
         email_since: row.try_get(5)?,
         pinned: row.try_get(6)?,
+        chosen: row.try_get(13)?,
+        read_at: row.try_get(14)?,
         memory: row.try_get::<Option<Json<FieldMemory>>, _>(7)?.unwrap_or_default().0,
         holdings: Vec::new(),
     })
@@ -109,6 +125,7 @@ fn holding(row: &PgRow) -> Result<Option<Holding>> {
         id,
         items: row.try_get::<Json<_>, _>(9)?.0,
         state: row.try_get(10)?,
+        read_at: row.try_get(15)?,
         until: row.try_get(11)?,
         provenance: row.try_get::<Option<Json<Provenance>>, _>(12)?.unwrap_or_default().0,
     }))
@@ -118,7 +135,7 @@ fn holding(row: &PgRow) -> Result<Option<Holding>> {
 #[derive(Default)]
 pub struct Remembered {
     memories: Vec<(ProviderId, String, Option<String>)>,
-    ledgers: Vec<(ProviderId, String, Option<String>)>,
+    provenances: Vec<(ProviderId, String, Option<String>)>,
 }
 
 impl Remembered {
@@ -129,7 +146,7 @@ impl Remembered {
         planning: impl FnOnce(&mut Snapshot) -> T,
     ) -> T {
         let memories = column(&snapshot.records, |record| record.memory.clone());
-        let ledgers: Vec<_> =
+        let provenances: Vec<_> =
             snapshot.holdings().map(|(_, held)| held.provenance.clone()).collect();
         let result = planning(snapshot);
         for (record, before) in snapshot.records.iter().zip(memories) {
@@ -138,11 +155,11 @@ impl Remembered {
                 self.memories.push((record.provider, record.id.0.clone(), json));
             }
         }
-        for ((record, held), before) in snapshot.holdings().zip(ledgers) {
+        for ((record, held), before) in snapshot.holdings().zip(provenances) {
             if held.provenance != before {
                 let json = (held.provenance != Provenance::default())
                     .then(|| super::json(&held.provenance));
-                self.ledgers.push((record.provider, held.id.0.clone(), json));
+                self.provenances.push((record.provider, held.id.0.clone(), json));
             }
         }
         result
@@ -152,10 +169,10 @@ impl Remembered {
         let memories = "UPDATE records r SET memory = t.json::jsonb
                         FROM unnest($1::smallint[], $2::text[], $3::text[]) AS t (provider, id, json)
                         WHERE r.remote_id = t.id AND r.provider_id = t.provider";
-        let ledgers = "UPDATE holdings h SET ledger = t.json::jsonb
+        let provenances = "UPDATE holdings h SET ledger = t.json::jsonb
                        FROM unnest($1::smallint[], $2::text[], $3::text[]) AS t (provider, id, json)
                        WHERE h.remote_id = t.id AND h.provider_id = t.provider";
-        for (sql, rows) in [(memories, self.memories), (ledgers, self.ledgers)] {
+        for (sql, rows) in [(memories, self.memories), (provenances, self.provenances)] {
             if !rows.is_empty() {
                 sqlx::query(sql)
                     .bind(column(&rows, |row| row.0))

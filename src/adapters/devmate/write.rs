@@ -78,11 +78,12 @@ impl DevMate {
     ) -> Result<RecordData> {
         let path = ["v2", "customers", id.as_str()];
         let fields = |reply: &Reply| {
-            wire::customer(reply, Some(id)).and_then(|_| object::<Fields>(wire::data(reply)?))
+            Ok((wire::customer(reply, Some(id))?.record, object::<Fields>(wire::data(reply)?)?))
         };
         let current =
             self.client.lookup(&Request::get(&path), Ask::once(permit.urgency), fields).await?;
-        let mut data = current.ok_or_else(no_such_customer)?;
+        let (record, mut data) = current.ok_or_else(no_such_customer)?;
+        permit.allow_resending(&record.profile)?;
         data.set(value);
         let request = Request::put(&path).json(&Wrapped { data });
         match self

@@ -12,7 +12,7 @@ Exit codes:
   0  done
   1  something failed, or sync left work pending
   2  bad usage or config
-  3  sync is done, but something waits for a person";
+  3  sync is done, but something waits for a person; or audit found a payer without access";
 
 /// Keeps customers and their product access in step across VHX, Invoiced, DevMate, bePaid, Stripe
 /// and spreadsheets.
@@ -71,6 +71,8 @@ pub enum Command {
     Changes(ChangesArgs),
     /// List what only a person can resolve
     Conflicts(Format),
+    /// List who pays without access, and who has access without paying
+    Audit(AuditArgs),
     /// Release held changes
     Approve(Selection),
     /// Send parked changes again
@@ -121,6 +123,36 @@ pub struct ChangesArgs {
     pub provider: Option<String>,
     #[command(flatten)]
     pub format: Format,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
+pub struct AuditArgs {
+    #[command(subcommand)]
+    pub ruling: Option<AuditRuling>,
+    /// Only this product
+    #[arg(long, value_name = "NAME")]
+    pub product: Option<String>,
+    #[command(flatten)]
+    pub format: Format,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum AuditRuling {
+    /// Accept unpaid access as a gift, so that it is no longer listed
+    Accept(UnpaidAccess),
+    /// Queue a held revoke of unpaid access
+    Revoke(UnpaidAccess),
+}
+
+#[derive(Debug, clap::Args)]
+#[group(required = true)]
+pub struct UnpaidAccess {
+    /// Emails, or records as provider:id
+    pub who: Vec<String>,
+    /// Only this product; without WHO, for everyone who has it unpaid
+    #[arg(long, value_name = "NAME")]
+    pub product: Option<String>,
 }
 
 #[derive(Debug, clap::Args)]

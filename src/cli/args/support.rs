@@ -81,6 +81,9 @@ pub struct LinkArgs {
     pub who: String,
     /// The same person, under another email or record
     pub other: String,
+    /// The account that they sign in to, if they have several; their access moves there
+    #[arg(long = "use", value_name = "WHO")]
+    pub account: Option<String>,
     /// Show what it would lead to, and change nothing
     #[arg(long)]
     pub dry_run: bool,

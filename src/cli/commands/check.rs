@@ -13,6 +13,7 @@ use crate::config::{Config, ConfigError};
 use crate::engine::meters::Meters;
 use crate::engine::{Engine, Timing};
 use crate::model::text::count;
+use crate::ops::status;
 use crate::provider::inspect::FileReport;
 use crate::provider::{self, AdapterDeps};
 use crate::store::Store;
@@ -60,8 +61,10 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
         let opened = async {
             let store = &session.as_ref().map_err(|error| anyhow::anyhow!("{error:#}"))?.store;
             store.migrate().await?;
-            Engine::open(store.clone(), config.clone(), &Meters::default(), Timing::default())
-                .await?;
+            let engine =
+                Engine::open(store.clone(), config.clone(), &Meters::default(), Timing::default())
+                    .await?;
+            checks[0].warnings = status::read(&engine).await?.warnings;
             anyhow::Ok(store)
         };
         let store = match (opened.await, &session) {

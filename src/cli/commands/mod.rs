@@ -1,5 +1,6 @@
 //! One module for each command, or for a few that are alike.
 
+mod audit;
 mod changes;
 mod check;
 mod conflicts;
@@ -36,6 +37,8 @@ pub(super) async fn run(args: Args) -> Result<Exit> {
 
 async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> {
     let config = || Config::load(path);
+    // For the commands that talk only to the database.
+    let offline_config = || Config::load_without_secrets(path);
     match command {
         Command::Demo(args) => demo::run(&args, out).await,
         Command::Init => {
@@ -60,20 +63,30 @@ async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> 
             service::run(first, listener, &config, stop).await.map(|()| Exit::Done)
         }
         Command::Status(format) => {
-            with_engine(&config()?, async |engine| status::run(engine, format, out).await).await
+            with_engine(&offline_config()?, async |engine| status::run(engine, format, out).await)
+                .await
         }
         Command::Changes(args) => {
-            with_engine(&config()?, async |engine| changes(engine, &args, out).await).await
+            with_engine(&offline_config()?, async |engine| changes(engine, &args, out).await).await
         }
         Command::Conflicts(format) => {
-            with_engine(&config()?, async |engine| conflicts::run(engine, format, out).await).await
+            with_engine(&offline_config()?, async |engine| {
+                conflicts::run(engine, format, out).await
+            })
+            .await
+        }
+        Command::Audit(args) => {
+            with_engine(&offline_config()?, async |engine| audit::run(engine, &args, out).await)
+                .await
         }
         Command::Approve(selection) => {
-            decide::run(&config()?, Decision::Approve, selection, out).await
+            decide::run(&offline_config()?, Decision::Approve, selection, out).await
         }
-        Command::Retry(selection) => decide::run(&config()?, Decision::Retry, selection, out).await,
+        Command::Retry(selection) => {
+            decide::run(&offline_config()?, Decision::Retry, selection, out).await
+        }
         Command::Dismiss(selection) => {
-            decide::run(&config()?, Decision::Dismiss, selection, out).await
+            decide::run(&offline_config()?, Decision::Dismiss, selection, out).await
         }
         Command::Track(args) => {
             with_engine(&config()?, async |engine| track::run(engine, args, out).await).await
@@ -82,7 +95,7 @@ async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> 
             with_engine(&config()?, async |engine| support::run(engine, command, out).await).await
         }
         Command::Migrate => {
-            with_store(&config()?, async |_| Ok(())).await?;
+            with_store(&offline_config()?, async |_| Ok(())).await?;
             out.line(format!("The database is up to date (schema {}).", Store::schema_version()))?;
             Ok(Exit::Done)
         }

@@ -82,6 +82,11 @@ async fn print_json(engine: &Engine, unseen: Unseen, status: &Status, out: &mut 
         skipped.map(|(name, each)| (name, &each.skipped_reasons)).collect();
     let (skipped, Unseen { adopted, entering_grace }) = (compact_json(&skipped)?, unseen);
     out.raw(&format!(", \"adopted\": {adopted}, \"entering_grace\": {entering_grace}"))?;
+    out.raw(&format!(
+        ", \"findings\": {}, \"warnings\": {}",
+        compact_json(&status.findings)?,
+        compact_json(&status.warnings)?
+    ))?;
     Ok(out.raw(&format!(", \"failed\": {failed}, \"skipped\": {skipped}}}\n"))?)
 }
 
@@ -120,6 +125,7 @@ async fn print_text(engine: &Engine, unseen: Unseen, status: &Status, out: &mut 
             "It would adopt {adopted} already in place, to be revoked when no longer earned."
         ))?;
     }
+    super::status::print_findings(status, out)?;
     let waiting = totals.states.iter().filter(|(state, _)| **state != ChangeState::Pending);
     let waiting: Vec<_> = waiting.map(|(state, n)| format!("{n} {state}")).collect();
     let actions = Action::VARIANTS.iter();

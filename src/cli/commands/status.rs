@@ -9,7 +9,7 @@ use crate::cli::args::Format;
 use crate::cli::output::{Out, Tone, ago};
 use crate::engine::Engine;
 use crate::model::text::count;
-use crate::ops::status::{self, Status};
+use crate::ops::status::{self, DaemonState, Status};
 
 pub async fn run(engine: &Engine, format: Format, out: &mut Out) -> Result<Exit> {
     let status = status::read(engine).await?;
@@ -19,6 +19,7 @@ pub async fn run(engine: &Engine, format: Format, out: &mut Out) -> Result<Exit>
     }
     let rows = status.providers.iter().map(|(name, each)| {
         let health = match (each.healthy, each.last_poll) {
+            (false, _) if each.overdue => "OVERDUE",
             (false, _) => "FAILING",
             (true, None) => "not read yet",
             (true, Some(_)) => "ok",
@@ -35,17 +36,24 @@ pub async fn run(engine: &Engine, format: Format, out: &mut Out) -> Result<Exit>
     out.table(&["provider", "kind", "health", "records", "last poll", "pending"], rows.collect())?;
     out.line("")?;
     print_problems(&status, out)?;
-    out.line(format!("{}.", count(status.customers, "customer")))?;
+    let daemon = match status.daemon {
+        DaemonState::Running => "A daemon is running",
+        DaemonState::StandingBy => "The daemon is standing by",
+        DaemonState::None => "No daemon is running",
+    };
+    out.line(format!("{}. {daemon}.", count(status.customers, "customer")))?;
     print_waiting(&status, out)?;
     Ok(Exit::Done)
 }
 
 /// Returns whether there were any.
 pub(super) fn print_problems(status: &Status, out: &mut Out) -> io::Result<bool> {
-    let mut lines = Vec::new();
+    let mut lines: Vec<_> =
+        status.warnings.iter().map(|warning| (Tone::Yellow, format!("! {warning}"))).collect();
     for (name, each) in &status.providers {
+        let state = if each.overdue { "overdue" } else { "failing" };
         lines.extend(
-            each.problem.iter().map(|why| (Tone::Red, format!("! {name} is failing: {why}"))),
+            each.problem.iter().map(|why| (Tone::Red, format!("! {name} is {state}: {why}"))),
         );
         for (item, why) in &each.unknown_items {
             lines.push((
@@ -85,5 +93,13 @@ pub(super) fn print_waiting(status: &Status, out: &mut Out) -> io::Result<()> {
             out.toned(Tone::Yellow, format!("{}: {next_step}", count(waiting, noun)))?;
         }
     }
-    Ok(())
+    print_findings(status, out)
+}
+
+pub(super) fn print_findings(status: &Status, out: &mut Out) -> io::Result<()> {
+    let tone = if status.findings.payment_without_access > 0 { Tone::Red } else { Tone::Yellow };
+    match super::audit::summary(status.findings) {
+        Some(summary) => out.toned(tone, format!("{summary}: see `custsync audit`")),
+        None => Ok(()),
+    }
 }

@@ -122,6 +122,16 @@ pub(in crate::engine) async fn adopt(engine: &Engine) -> Result<()> {
         let stored = providers::get(&mut tx, account.id).await?;
         if stored.address.split(' ').next() != Some(account.kind) {
             providers::forget(&mut tx, account.id).await?;
+        } else {
+            // What is no longer mapped is no longer read, so it must be listed again if it comes back.
+            let listed = stored.listed_for.map(|listed| listed.intersection(&account.scope));
+            let is_covered = listed.as_ref().is_some_and(|listed| listed.covers(&account.scope));
+            let stale_before = (!is_covered).then(|| engine.store.now());
+            providers::remap(&mut tx, account.id, listed.as_ref(), stale_before).await?;
+        }
+        // A `renamed_from` that was added only after the new name had run.
+        if let Some(old) = &account.config.renamed_from {
+            providers::inherit_tracked(&mut tx, account.id, old).await?;
         }
         providers::identify(&mut tx, account.id, &account.name, &address(&account.config)).await?;
     }

@@ -1,5 +1,6 @@
 //! Plans the customers that changed, and then lets the guard judge the result.
 
+mod parting;
 mod transaction;
 
 use std::sync::Arc;
@@ -104,10 +105,14 @@ async fn judge(mut writer: WriteTransaction<'_>) -> Result<()> {
             }
         }
     }
+    // A held create leaves a payer without access, which planning them again counts.
+    for (_, customers, _) in holds.iter().filter(|(group, ..)| group.class == GuardClass::Create) {
+        dirty::push(&mut writer.tx, customers, false).await?;
+    }
     writer.commit().await?;
     for (group, held, why) in holds.into_iter().filter(|_| !engine.store.is_dry_run()) {
         let provider = engine.rules.name(group.provider_id);
-        warn!(provider, held, why, "the guard holds changes until `custsync approve`");
+        warn!(provider, held = held.len(), why, "the guard holds changes until `custsync approve`");
     }
     Ok(())
 }

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use tracing::{info, warn};
 
 use crate::engine::{Engine, Error, Result};
-use crate::model::{ChangeState, CustomerId, ProviderId, Write, text};
+use crate::model::{ChangeState, CustomerId, FindingCounts, ProviderId, Write, text};
 use crate::reconcile::queue::{self, Edit, Outcome};
-use crate::reconcile::{self, Context, GlobalState, OpenChange, Plan, Unseen};
+use crate::reconcile::{self, Context, GlobalState, OpenChange, Plan, Unseen, audit};
 use crate::store::changes::Edits;
 use crate::store::customers::{self, CustomerRow};
 use crate::store::global_state::{self, Overview};
-use crate::store::snapshots::{self, Loaded, Remembered};
-use crate::store::{Tx, conflicts, dirty};
+use crate::store::snapshots::{Loaded, Remembered};
+use crate::store::{Tx, conflicts, dirty, findings};
 
 pub struct WriteTransaction<'e> {
     pub engine: &'e Engine,
@@ -72,7 +72,7 @@ impl WriteTransaction<'_> {
         if !self.is_current() {
             return Ok(dirty::push(&mut self.tx, ids, true).await?);
         }
-        let mut loaded = snapshots::load(&mut self.tx, ids).await?;
+        let mut loaded = self.load_parted(ids).await?;
         let cx = Context { rules: &self.engine.rules, global: &self.overview.global };
         let mut collisions: BTreeMap<_, _> = loaded
             .iter()
@@ -102,6 +102,7 @@ impl WriteTransaction<'_> {
         results.remembered.save(tx).await?;
         customers::update(tx, &results.customers).await?;
         results.edits.save(tx, now).await?;
+        findings::replace(tx, &results.findings).await?;
         conflicts::delete(tx, &results.resolved_conflicts).await?;
         conflicts::insert(tx, &results.new_conflicts, now).await?;
         Ok(())
@@ -121,6 +122,7 @@ struct Results {
     remembered: Remembered,
     customers: Vec<CustomerRow>,
     edits: Edits,
+    findings: Vec<(CustomerId, FindingCounts)>,
     new_conflicts: Vec<(CustomerId, crate::model::Conflict)>,
     resolved_conflicts: Vec<crate::model::ChangeId>,
 }
@@ -144,6 +146,10 @@ impl Results {
 
         if fresh && snapshot.changes.iter().any(|change| !change.fresh) {
             self.edits.promote(id);
+        }
+        let counts = audit::count(snapshot, &plan, cx);
+        if counts != stored.findings {
+            self.findings.push((id, counts));
         }
         for edit in queue::edits(snapshot, plan.wanted, cx) {
             notices.extend(Notice::of(id, &edit, &snapshot.changes));

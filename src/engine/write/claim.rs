@@ -7,7 +7,7 @@ use super::job::Job;
 use crate::engine::context::ProviderContext;
 use crate::engine::{IDLE, Result};
 use crate::model::{CustomerId, Time};
-use crate::reconcile::lifecycle::{Conditions, Event, Move};
+use crate::reconcile::lifecycle::{Conditions, Event, Move, State};
 use crate::store::changes::due::{self, DueChange, Window};
 use crate::store::changes::progress;
 use crate::store::refreshes;
@@ -29,7 +29,7 @@ pub(super) async fn claim(
     let may_send = writing && context.lease.holds();
 
     let mut jobs = Vec::new();
-    let mut to_send = Vec::new();
+    let mut to_check = Vec::new();
     // One call at a time for a customer keeps their changes in order.
     let mut busy: BTreeSet<CustomerId> = running.iter().filter_map(|job| job.customer()).collect();
     let busy_refreshes: Vec<_> = running.iter().filter_map(|job| job.refresh_id()).collect();
@@ -56,21 +56,23 @@ pub(super) async fn claim(
         if may_send && is_due(change_at) && room.limit > 0 {
             let others = Vec::from_iter(busy.iter().copied());
             let due = due::to_send(&mut conn, room, &others).await?;
-            to_send.extend(due.into_iter().filter(|change| busy.insert(change.customer_id)));
+            to_check.extend(due.into_iter().filter(|change| busy.insert(change.customer_id)));
         }
         let room = free(|job| matches!(job, Job::Confirm(_)));
         if writing && agenda.confirming && !agenda.untried_refresh && room.limit > 0 {
             let others = Vec::from_iter(busy.iter().copied());
             let due = due::to_confirm(&mut conn, room, &others).await?;
             let due = due.into_iter().filter(|change| busy.insert(change.customer_id));
-            jobs.extend(due.map(Job::Confirm));
+            let (grants, revokes): (Vec<_>, Vec<_>) = due.partition(|change| change.write.adds());
+            jobs.extend(revokes.into_iter().map(Job::Confirm));
+            to_check.extend(grants);
         }
     }
     drop(conn);
 
-    let picked = to_send.len();
+    let picked = to_check.len();
     if picked > 0 {
-        let checked = check(context, &to_send).await?;
+        let checked = check(context, &to_check).await?;
         // Some were no longer wanted, so there is room for more at once.
         if checked.len() < picked {
             jobs.extend(checked);
@@ -97,9 +99,17 @@ async fn check(context: &ProviderContext, picked: &[DueChange]) -> Result<Vec<Jo
         .await?;
 
     let now = writer.global().now;
-    let ids: Vec<_> = picked.iter().map(|change| change.life.id).collect();
+    let (to_confirm, to_send): (Vec<_>, Vec<_>) =
+        picked.iter().partition(|change| change.life.current() == State::Confirming);
+    let ids: Vec<_> = to_send.iter().map(|change| change.life.id).collect();
+    // A grant needs no confirmation once a poll has vouched for its evidence.
+    let customers: Vec<_> = to_confirm.iter().map(|change| change.customer_id).collect();
+    let mut confirming = due::confirming(&mut writer.tx, &customers).await?;
+    confirming.retain(|change| to_confirm.iter().any(|each| each.life.id == change.life.id));
+
     let deduplicates = context.account.capabilities.deduplicates;
-    let (mut jobs, mut moved) = (Vec::new(), Vec::new());
+    let (mut jobs, mut moved) =
+        (Vec::from_iter(confirming.into_iter().map(Job::Confirm)), Vec::new());
     for mut change in due::still_due(&mut writer.tx, &ids).await? {
         let source_failed = change.source_failed;
         let next = change.life.next_move(Conditions { now, deduplicates, source_failed });

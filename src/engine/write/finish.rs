@@ -240,12 +240,12 @@ async fn note_items(
     for (item, reason) in std::mem::take(&mut batch.unknown_items) {
         let why = format!("the vendor does not know product {item}: {reason}");
         let later = now + LONGEST_DELAY;
-        let creates =
+        let waiting =
             progress::delay_item(&mut writer.tx, provider, &item, later, Some(&why)).await?;
         writer.overview.global.unknown_items.insert((provider, item.clone()));
         let unknown = UnknownItem { provider_id: provider, item, reason, by_listing: false };
         if unknown_items::add(&mut writer.tx, &unknown).await? {
-            dirty::push(&mut writer.tx, &creates, false).await?;
+            dirty::push(&mut writer.tx, &waiting, false).await?;
             newly_unknown.push(unknown);
         }
     }

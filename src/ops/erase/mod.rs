@@ -101,9 +101,9 @@ async fn forget(
 
 /// Lets an erased person be read again, as when they come back as a customer.
 pub async fn undo(engine: &Engine, typed: &str) -> Result<()> {
-    let hash = Who::parse(engine, typed)?.hash(engine);
+    let hashes = Who::parse(engine, typed)?.hashes(engine, typed);
     let mut tx = engine.store.write().await?;
-    if !erased::remove(&mut tx, &hash).await? {
+    if !erased::remove(&mut tx, &hashes).await? {
         return Err(Error::Failed(format!("{} is not among the erased", typed.trim())));
     }
     for provider in engine.accounts.keys() {

@@ -116,6 +116,7 @@ impl<'e> Steps<'e> {
                 idempotency_key: format!("erase-{:032x}", fastrand::u128(..)),
                 marker: String::new(),
                 may_send: Arc::new(|| true),
+                stored: None,
             };
             let reply = account.client.write(&what, &permit).await;
             let reply = reply.map_err(|error| done.stopped(&format!("revoke {label}"), &error))?;

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use crate::model::{Field, FieldRule, Profile, ProviderId};
+use crate::model::{Field, FieldRule, Profile, ProviderId, Value, text};
 use crate::reconcile::{Context, Record, Snapshot};
 
 #[derive(Debug, Default)]
@@ -56,7 +56,7 @@ pub fn canonical(snapshot: &Snapshot, earning: &[usize], cx: Context<'_>) -> Can
             filled.min_by_key(|(_, record)| is_echo(record, field)).map(|(index, _)| *index)
         };
         let Some(record) = ruled.or_else(fallback) else { continue };
-        if let Some(value) = snapshot.records[record].profile.get(field) {
+        if let Some(value) = snapshot.records[record].value(field).and_then(typable) {
             canonical.profile.set(value);
             canonical.sources.insert(field, Source { record, by_rule: ruled.is_some() });
         }
@@ -84,5 +84,16 @@ fn winner(
 }
 
 fn is_echo(record: &Record, field: Field) -> bool {
-    record.memory.get(&field).is_some_and(|history| history.echo.is_some())
+    record
+        .memory
+        .get(&field)
+        .is_some_and(|history| history.echo.is_some() && history.original.is_none())
+}
+
+/// An email is never passed on with invisible marks.
+fn typable(value: Value) -> Option<Value> {
+    match value {
+        Value::Email(email) => text::visible(&email).map(Value::Email),
+        other => Some(other),
+    }
 }

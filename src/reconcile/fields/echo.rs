@@ -1,6 +1,8 @@
 //! Tells other people's edits from the echoes of our own writes.
+//!
+//! A write may touch any field of its record, since some vendors take the whole record each time.
 
-use crate::model::{Field, Wins, Write};
+use crate::model::{Field, Value, Wins, Write};
 use crate::reconcile::memory::{Echo, FieldHistory};
 use crate::reconcile::{Context, Digest, OpenChange, Progress, Record, Snapshot};
 
@@ -18,16 +20,25 @@ pub fn remember(snapshot: &mut Snapshot, cx: Context<'_>) {
                 rule.wins == Wins::Latest && rule.from.contains(&record.provider)
             });
             let ours = sent().find_map(|change| echoed(change, record, field, cx));
-            if !watched && ours.is_none() && !record.memory.contains_key(&field) {
+            let resent = sent().find_map(|change| cut_in_passing(change, record, field));
+            if !watched && ours.is_none() && resent.is_none() && !record.memory.contains_key(&field)
+            {
                 continue;
             }
             let shown = Digest::of(record.profile.get(field).as_ref());
             let mut history = record.memory.remove(&field).unwrap_or_default();
             if let Some(sent) = ours {
                 history.echo = (sent != shown).then_some(Echo { sent, got: shown });
-                history.changed_at = None;
+                (history.changed_at, history.original) = (None, None);
+            } else if let Some(before) = resent {
+                // If it was an echo already, it goes on standing for the same value.
+                let sent = history.echo.map_or(Digest::of(Some(&before)), |echo| echo.sent);
+                if history.echo.replace(Echo { sent, got: shown }).is_none() {
+                    history.original = Some(before);
+                }
             } else {
                 history.echo = history.echo.filter(|echo| echo.got == shown);
+                history.original.take_if(|_| history.echo.is_none());
                 if history.seen.is_some_and(|seen| seen != shown) {
                     history.changed_at = Some(cx.now());
                 }
@@ -62,4 +73,12 @@ fn echoed(change: &OpenChange, record: &Record, field: Field, cx: Context<'_>) -
     let dropped = shown.is_none() && matches!(change.write, Write::Create { .. });
     let ours = certain || dropped || shown.is_some_and(|shown| shown.is_cut_from(&sent));
     ours.then(|| Digest::of(Some(&sent)))
+}
+
+/// The value that the field had, if an update of another field has left it cut.
+fn cut_in_passing(change: &OpenChange, record: &Record, field: Field) -> Option<Value> {
+    let Write::Update { record: id, value } = &change.write else { return None };
+    let (before, shown) = (change.basis.record.as_ref()?.get(field)?, record.profile.get(field)?);
+    let was_cut = shown.comparable() != before.comparable() && shown.is_cut_from(&before);
+    (*id == record.id && value.field() != field && was_cut).then_some(before)
 }

@@ -1,7 +1,8 @@
 //! The updates that bring records in line with the canonical fields.
 
-use crate::model::{Address, Field, GuardClass, Value, Write};
-use crate::reconcile::products::Route;
+use crate::model::{Address, ConflictKind, Field, GuardClass, Value, Write, text};
+use crate::reconcile::audit::{Cause, Gap};
+use crate::reconcile::people;
 use crate::reconcile::{Context, Digest, EmailCollision, Plan, Record, Snapshot, Wanted};
 
 pub fn updates(
@@ -16,21 +17,36 @@ pub fn updates(
             continue;
         };
         let source = &snapshot.records[source.record];
-        let Some(value) = source.profile.get(field) else { continue };
+        let Some(value) = plan.canonical.profile.get(field) else { continue };
         if field == Field::Email && is_contested(source, collisions) {
             continue;
         }
         for &provider in rule.to.iter().filter(|provider| cx.is_listed(**provider)) {
             let Some(rules) = cx.rules.providers.get(&provider) else { continue };
-            let Some(record) = snapshot.live_at(provider).find(|record| differs(record, &value))
+            let chosen =
+                people::chosen_account(snapshot, provider).map(|index| &snapshot.records[index]);
+            // A chosen account keeps the email that it was chosen for.
+            let is_written = |record: &&Record| {
+                chosen.is_none_or(|chosen| chosen.id == record.id && field != Field::Email)
+            };
+            let Some(record) = snapshot
+                .live_at(provider)
+                .filter(is_written)
+                .find(|record| differs(record, &value))
             else {
                 continue;
             };
             if !rules.capabilities.fields.contains(&field) {
                 continue;
             }
-            if snapshot.live_at(provider).count() > 1 {
-                plan.shared_email(snapshot, provider, cx);
+            if chosen.is_none() && snapshot.live_at(provider).count() > 1 {
+                if !plan
+                    .conflicts
+                    .iter()
+                    .any(|conflict| conflict.kind == ConflictKind::WhichAccount)
+                {
+                    plan.shared_email(snapshot, provider, cx);
+                }
                 continue;
             }
             let before = record.profile.get(field);
@@ -43,6 +59,7 @@ pub fn updates(
             let write = Write::Update { record: record.id.clone(), value: value.clone() };
             let mut wanted = Wanted::new(provider, write, reason);
             wanted.basis.before = Some(Digest::of(before.as_ref()));
+            wanted.basis.record = Some(record.profile.clone());
             wanted.by_hand = !rules.capabilities.writable.contains(&field);
             wanted.class = (before.is_some() && !wanted.by_hand).then_some(GuardClass::Overwrite);
             wanted.sources.clone_from(&rule.from);
@@ -75,27 +92,31 @@ fn differs(record: &Record, value: &Value) -> bool {
 pub fn mismatched_emails(
     snapshot: &Snapshot,
     collisions: &[EmailCollision],
-    routes: &[Route],
+
     cx: Context<'_>,
     plan: &mut Plan,
 ) {
-    for route in routes {
-        let delivering = &snapshot.records[route.delivering];
-        let earning = || route.earning.iter().map(|index| &snapshot.records[*index]);
-        let email = delivering.profile.email_key();
-        let accounted_for = |record: &Record| record.pinned || email_is_planned(plan, record);
-        if earning().any(|record| record.profile.email_key() == email)
-            || accounted_for(delivering)
-            || earning().any(accounted_for)
-        {
-            continue;
+    let mismatch = |gap: &Gap| match gap.cause {
+        Cause::OtherAccount { payer, account } => {
+            Some((&snapshot.records[payer], &snapshot.records[account]))
         }
-        let Some((source, value)) =
-            earning().find_map(|record| Some((record, record.profile.get(Field::Email)?)))
+        _ => None,
+    };
+    for (source, delivering) in plan.gaps.iter().filter_map(mismatch).collect::<Vec<_>>() {
+        let Some(value) = source.profile.email.as_deref().and_then(text::visible).map(Value::Email)
         else {
             continue;
         };
-        if is_contested(source, collisions) {
+        // Changing its email would only lock out the other payer.
+        let serves_another = snapshot.holdings().any(|(record, holding)| {
+            cx.earns(record, holding) && people::share_email(record, delivering)
+        });
+        if serves_another
+            || snapshot.live_at(delivering.provider).count() > 1
+            || email_is_planned(plan, delivering)
+            || email_is_planned(plan, source)
+            || is_contested(source, collisions)
+        {
             continue;
         }
         let reason = format!(

@@ -55,6 +55,10 @@ impl Failure<'_> {
                 change.verified_at = None;
                 self.retry_later(change);
             }
+            (Write { .. }, E::Stale(_)) => {
+                verify_first(change);
+                self.retry_later(change);
+            }
             (Write { .. }, E::Exists(_)) if change.clashed => self.park(change),
             (Write { .. }, E::Exists(_)) => verify_first(change),
             // What is in its way may be its own earlier attempt.

@@ -91,6 +91,10 @@ pub enum Event<'a> {
         source: ProviderId,
         asked_at: Time,
     },
+    /// Planning found that these sources, or none, must now confirm it.
+    Replanned {
+        sources: &'a [ProviderId],
+    },
     /// Another process now holds the provider. A request may land for `landing` after it leaves.
     TakenOver {
         landing: Duration,
@@ -222,6 +226,7 @@ impl Lifecycle {
             (State::Confirming, Event::Confirmed { source, asked_at }) => {
                 self.confirm(source, asked_at, now)
             }
+            (_, Event::Replanned { sources }) => self.change_sources(sources, now),
             (_, Event::TakenOver { landing }) => self.take_over(landing, now),
             (State::Held, Event::Approved) if self.by_hand && self.action == Action::Update => {
                 (self.state, self.note, self.approved) = (ChangeState::Manual, None, true);
@@ -283,6 +288,18 @@ impl Lifecycle {
         if self.by_hand && confirmation.unconfirmed.is_empty() {
             self.state = ChangeState::Manual;
         }
+    }
+
+    fn change_sources(&mut self, sources: &[ProviderId], now: Time) {
+        if self.confirmation.sources == sources {
+            return;
+        }
+        if self.current() == State::Confirming {
+            // Its failures were those of a source that it no longer waits for.
+            self.note = None;
+            self.retry = RetryState { due_at: self.retry.due_at.min(now), ..RetryState::default() };
+        }
+        self.confirmation = Confirmation::new(self.action, sources, now);
     }
 
     fn take_over(&mut self, landing: Duration, now: Time) {

@@ -1,6 +1,7 @@
 //! Whether a customer has earned a product, and by which holdings.
 
-use crate::model::{Product, ProviderId, Standing, Target};
+use crate::model::{Product, ProviderId, RevokeMode, Standing, Target};
+use crate::reconcile::evidence::Evidence;
 use crate::reconcile::memory::{Earner, Timed};
 use crate::reconcile::{
     Context, Deliverable, Digest, Holding, Justification, Origin, Record, Snapshot,
@@ -32,9 +33,7 @@ pub fn entitlement(
     cx: Context<'_>,
 ) -> Entitlement {
     let mut earners = Vec::new();
-    let mut unknown = !product.from.iter().all(|(provider, items)| {
-        cx.global.listed.get(provider).is_some_and(|listed| listed.covers(items))
-    });
+    let mut unknown = !product.from.iter().all(|(provider, items)| cx.has_listed(*provider, items));
     for (record, holding) in candidates(snapshot, product) {
         match cx.standing(record, holding) {
             Standing::Active => {
@@ -105,10 +104,29 @@ impl Demand<'_> {
         self.earners().iter().map(|(index, _)| *index)
     }
 
+    /// The earning holdings, as rows that a grant would rest on.
+    pub fn evidence(&self, snapshot: &Snapshot, cx: Context<'_>) -> impl Iterator<Item = Evidence> {
+        self.earners().iter().filter_map(move |(_, Earner { provider, holding, .. })| {
+            let read_at = snapshot.holding(*provider, holding)?.1.read_at;
+            let is_listed = cx.has_listed(*provider, self.product.from.get(provider)?);
+            Some(Evidence { provider: *provider, read_at, is_listed })
+        })
+    }
+
+    /// Whether the revoke mode takes back a holding of this origin.
+    pub fn removes(&self, origin: Origin) -> bool {
+        match self.product.revoke {
+            RevokeMode::Never => false,
+            RevokeMode::Granted => origin == Origin::Granted,
+            RevokeMode::Lapsed => origin != Origin::Foreign,
+            RevokeMode::All => true,
+        }
+    }
+
     pub fn justification(&self) -> Justification {
         Justification {
             earner: self.earners().first().map(|(_, earner)| earner.clone()),
-            lapse: None,
+            ..Justification::default()
         }
     }
 
@@ -117,7 +135,7 @@ impl Demand<'_> {
         let earners = self.earners().iter().map(|(_, earner)| earner);
         Justification {
             earner: earners.min_by_key(|earner| timed.has_spent(earner)).cloned(),
-            lapse: None,
+            ..Justification::default()
         }
     }
 

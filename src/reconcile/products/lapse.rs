@@ -2,7 +2,7 @@
 
 use super::Entitlement;
 use super::entitlement::{Demand, describe};
-use crate::model::{Product, ProviderId, RevokeMode, Standing, Target, Time};
+use crate::model::{Hold, Product, ProviderId, Standing, Target, Time};
 use crate::reconcile::memory::{Earner, Lapse};
 use crate::reconcile::{Context, Digest, Justification, Origin, Plan, Provenance, Snapshot};
 
@@ -10,7 +10,7 @@ use crate::reconcile::{Context, Digest, Justification, Origin, Plan, Provenance,
 pub(super) struct Ended {
     pub target: Target,
     pub reason: String,
-    pub by_config: bool,
+    pub hold: Option<Hold>,
 }
 
 pub(super) fn review(
@@ -26,7 +26,12 @@ pub(super) fn review(
     follow_config(provenance, demands);
     // Ours, though no product now in the config ever backed it.
     let orphaned = provenance.origin != Origin::Foreign && provenance.justifications.is_empty();
-    if provenance.origin == Origin::Foreign && demands.iter().any(Demand::is_earned) {
+    // Rows left from before a mapping was put back prove nothing yet.
+    let is_proven =
+        |demand: &Demand<'_>| demand.evidence(snapshot, cx).any(|row| !row.predates_mapping(cx));
+    let is_paid_for = demands.iter().any(|demand| demand.is_earned() && is_proven(demand));
+    provenance.ruling.take_if(|_| is_paid_for);
+    if provenance.origin == Origin::Foreign && is_paid_for {
         provenance.origin = Origin::Adopted;
         plan.unseen.adopted += 1;
     }
@@ -40,7 +45,10 @@ pub(super) fn review(
                 let lapse = Some(Lapse { at, due: Some(at), by_config: false });
                 Some(Justification { lapse, ..demand.justification() })
             }
-            Entitlement::Earned(_) => Some(demand.justification()),
+            Entitlement::Earned(_) if is_proven(demand) => Some(demand.justification()),
+            Entitlement::Earned(_) => {
+                before.map(|before| Justification { hold: before.hold, ..demand.justification() })
+            }
             Entitlement::Unknown => before,
             Entitlement::Unearned => lapsed(before, orphaned, provenance, snapshot, demand, cx),
         };
@@ -79,10 +87,11 @@ pub(super) fn review(
     Some(Ended {
         target: demand.target.clone(),
         reason: format!("{} is not earned: {why}", demand.name),
-        by_config: provenance
-            .justifications
-            .values()
-            .any(|each| each.lapse.is_some_and(|l| l.by_config)),
+        hold: provenance.justifications.values().find_map(|each| {
+            each.hold
+                .clone()
+                .or(each.lapse.is_some_and(|lapse| lapse.by_config).then_some(Hold::ConfigEdit))
+        }),
     })
 }
 
@@ -116,12 +125,7 @@ fn lapsed(
     demand: &Demand<'_>,
     cx: Context<'_>,
 ) -> Option<Justification> {
-    let removable = match demand.product.revoke {
-        RevokeMode::Never => false,
-        RevokeMode::Granted => provenance.origin == Origin::Granted,
-        RevokeMode::Lapsed => provenance.origin != Origin::Foreign,
-        RevokeMode::All => true,
-    };
+    let removable = demand.removes(provenance.origin);
     let never_backed = removable && (orphaned || provenance.origin == Origin::Foreign);
     let mut justification = before.or_else(|| never_backed.then(Justification::default))?;
     let (at, by_config) = match (justification.lapse, &justification.earner) {

@@ -2,9 +2,11 @@
 
 mod entitlement;
 pub mod explain;
+mod gaps;
 mod lapse;
 mod origins;
 pub mod tier;
+mod unmapped;
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -14,10 +16,13 @@ pub use entitlement::{Entitlement, candidates, entitlement};
 pub use lapse::explain_lapse;
 
 use self::entitlement::Demand;
+use self::lapse::Ended;
 use super::memory::Timed;
 use super::{
     Context, Deliverable, EmailCollision, Holding, Justification, Plan, Record, Snapshot, Wanted,
 };
+use super::{Origin, Place, Ruling, evidence, people};
+use crate::model::FindingKind;
 use crate::model::{
     ConflictKind, Delivery, GuardClass, Hold, HoldingState, Meaning, ProviderId, Standing, Target,
     Write,
@@ -30,7 +35,7 @@ const UNKNOWN_STATE_PATIENCE: Duration = Duration::from_secs(3600);
 pub(super) struct Access {
     pub missing: Vec<Missing>,
     pub revokes: Vec<Wanted>,
-    pub routes: Vec<Route>,
+
     /// Indexes of the records that earn something.
     pub earning_records: Vec<usize>,
 }
@@ -41,12 +46,8 @@ pub(super) struct Missing {
     pub target: Target,
     pub reason: String,
     pub justifications: BTreeMap<String, Justification>,
-}
-
-/// A record that delivers something, and the records that earn it, as indexes.
-pub(super) struct Route {
-    pub delivering: usize,
-    pub earning: Vec<usize>,
+    /// The providers that must confirm it first.
+    pub sources: Vec<ProviderId>,
 }
 
 pub(super) fn review(
@@ -59,7 +60,9 @@ pub(super) fn review(
     if snapshot.holdings().next().is_none() {
         return access;
     }
+    unmapped::follow_renames(snapshot, cx);
     origins::update(snapshot, cx);
+    access.revokes = unmapped::review(snapshot, cx, plan);
     for (record, holding) in snapshot.holdings() {
         if holding.until.is_some() && cx.standing(record, holding) == Standing::Active {
             plan.wake(holding.until, cx.now());
@@ -72,55 +75,65 @@ pub(super) fn review(
         if !cx.knows_holders(deliverable.provider, &deliverable.item) {
             continue;
         }
-        let active = active_holdings(snapshot, deliverable, &demands, cx);
-        if active.is_empty() {
+        let Holders { serving, elsewhere } = holders(snapshot, deliverable, &demands, cx);
+        if serving.is_empty() {
             access.missing.extend(missing(snapshot, deliverable, &demands, &timed, cx, plan));
+        } else {
+            access
+                .revokes
+                .extend(elsewhere.iter().filter_map(|place| moved(snapshot, *place, &demands, cx)));
         }
-        for &place in &active {
-            let revoke = review_holding(snapshot, place, deliverable, &demands, &timed, cx, plan);
-            // The other customer may be this very person, under the email they now pay with.
-            let paid_by_other =
-                collisions.iter().filter(|collision| !collision.kept_apart).any(|collision| {
-                    deliverable.products.iter().any(|(name, _)| collision.earns.contains(name))
-                });
-            access.revokes.extend(revoke.filter(|_| !paid_by_other));
+        // The other customer may be this very person, under the email they now pay with.
+        let paid_by_other =
+            collisions.iter().filter(|collision| !collision.kept_apart).any(|collision| {
+                deliverable.products.iter().any(|(name, _)| collision.earns.contains(name))
+            });
+        for &place in &serving {
+            let ended = review_holding(snapshot, place, &demands, &timed, cx, plan)
+                .filter(|_| !paid_by_other);
+            let ended = ended.or_else(|| requested(snapshot, place, &demands, cx));
+            access
+                .revokes
+                .extend(ended.map(|ended| revoke_unearned(snapshot, place, ended, &demands, cx)));
         }
-        let earning: Vec<_> = demands.iter().flat_map(Demand::earning_records).collect();
-        if let (Some(&(delivering, _)), false) = (active.first(), earning.is_empty()) {
-            access.routes.push(Route { delivering, earning });
+        let gaps = gaps::find(snapshot, deliverable, &demands, &serving, cx);
+        let is_locked_out = gaps.iter().any(|gap| gap.kind() == FindingKind::PaymentWithoutAccess);
+        if is_locked_out && people::must_choose(snapshot, deliverable.provider) {
+            plan.which_account(snapshot, deliverable.provider, cx);
         }
+        plan.gaps.extend(gaps);
     }
     access
 }
 
-/// Where a holding is in a snapshot: its record's index, and its own.
-type Place = (usize, usize);
+/// A customer's active holdings of one deliverable.
+struct Holders {
+    serving: Vec<Place>,
+    /// On an account that they do not use, while it is earned.
+    elsewhere: Vec<Place>,
+}
 
 /// A holding at the basic tier is left out where the full tier is earned, or is all that we deliver.
-fn active_holdings(
+fn holders(
     snapshot: &Snapshot,
     deliverable: &Deliverable,
     demands: &[Demand<'_>],
     cx: Context<'_>,
-) -> Vec<Place> {
-    let counts = |record, holding| {
+) -> Holders {
+    let earned = || demands.iter().filter(|demand| demand.is_earned());
+    let active = snapshot.places(|record, holding| {
         let suffices = |demand: &Demand<'_>| tier::suffices(record, holding, demand.target, cx);
-        demands.iter().any(suffices)
-            && demands.iter().filter(|demand| demand.is_earned()).all(suffices)
-    };
-    let mut places = Vec::new();
-    for (r, record) in snapshot.records.iter().enumerate() {
-        for (h, holding) in record.holdings.iter().enumerate() {
-            if record.provider == deliverable.provider
-                && holding.items.contains(&deliverable.item)
-                && cx.standing(record, holding) == Standing::Active
-                && counts(record, holding)
-            {
-                places.push((r, h));
-            }
-        }
-    }
-    places
+        record.provider == deliverable.provider
+            && holding.items.contains(&deliverable.item)
+            && cx.standing(record, holding) == Standing::Active
+            && demands.iter().any(suffices)
+            && earned().all(suffices)
+    });
+    let chosen = people::chosen_account(snapshot, deliverable.provider)
+        .filter(|_| earned().next().is_some());
+    let (serving, elsewhere) =
+        active.into_iter().partition(|place| chosen.is_none_or(|chosen| chosen == place.record));
+    Holders { serving, elsewhere }
 }
 
 fn timed_so_far(snapshot: &Snapshot, deliverable: &Deliverable) -> Timed {
@@ -145,7 +158,8 @@ fn missing(
     let demand = earned().min_by_key(|demand| {
         (Reverse(demand.target.tier()), demand.target.terms.expires_in.is_some())
     })?;
-    if let Some((record, holding)) = in_unknown_state(snapshot, deliverable, cx) {
+    if let Some(place) = in_unknown_state(snapshot, deliverable, cx) {
+        let (record, holding) = snapshot.at(place);
         let overdue_at =
             holding.provenance.unknown_since.map(|since| since + UNKNOWN_STATE_PATIENCE);
         plan.wake(overdue_at, cx.now());
@@ -173,7 +187,10 @@ fn missing(
         return None;
     }
     plan.wake(timed.until, cx.now());
+    let lost_at = evidence::lost_at(snapshot, deliverable.provider, Some(&deliverable.item), cx);
+    let rows = earned().flat_map(|demand| demand.evidence(snapshot, cx));
     Some(Missing {
+        sources: evidence::to_confirm(rows, lost_at, cx),
         provider: deliverable.provider,
         target: demand.target.clone(),
         reason: demand.reason(snapshot, cx),
@@ -184,15 +201,18 @@ fn missing(
 }
 
 /// A holding that may be in force, so that a grant may be one too many.
-fn in_unknown_state<'a>(
-    snapshot: &'a Snapshot,
-    deliverable: &'a Deliverable,
+fn in_unknown_state(
+    snapshot: &Snapshot,
+    deliverable: &Deliverable,
     cx: Context<'_>,
-) -> Option<(&'a Record, &'a Holding)> {
-    snapshot.holdings_of(deliverable.provider, &deliverable.item).find(|(record, holding)| {
-        cx.standing(record, holding) == Standing::Unknown
+) -> Option<Place> {
+    let unknown = snapshot.places(|record, holding| {
+        record.provider == deliverable.provider
+            && holding.items.contains(&deliverable.item)
+            && cx.standing(record, holding) == Standing::Unknown
             && holding.state != HoldingState::unlisted()
-    })
+    });
+    unknown.first().copied()
 }
 
 /// The holding that a person ended, which keeps the item from being issued again.
@@ -211,41 +231,92 @@ fn barred<'a>(
 /// Brings one active holding's provenance up to date, and says whether its time has come.
 fn review_holding(
     snapshot: &mut Snapshot,
-    (r, h): Place,
-    deliverable: &Deliverable,
+    place: Place,
     demands: &[Demand<'_>],
     timed: &Timed,
     cx: Context<'_>,
     plan: &mut Plan,
-) -> Option<Wanted> {
-    let record = &snapshot.records[r];
-    let reported = tier::reported(record, &record.holdings[h], cx);
-    let demands = tier::demands_on(demands, &record.holdings[h], reported)?;
-    let mut provenance = std::mem::take(&mut snapshot.records[r].holdings[h].provenance);
+) -> Option<Ended> {
+    let (record, holding) = snapshot.at(place);
+    let reported = tier::reported(record, holding, cx);
+    let demands = tier::demands_on(demands, holding, reported)?;
+    let mut provenance = std::mem::take(snapshot.provenance_mut(place));
     provenance.timed = timed.clone();
     let ended = lapse::review(&mut provenance, snapshot, &demands, cx, plan);
     tier::remember(&mut provenance, reported);
-    snapshot.records[r].holdings[h].provenance = provenance;
+    *snapshot.provenance_mut(place) = provenance;
+    let default = cx.rules.default_product(snapshot.at(place).0.provider);
+    ended.filter(|ended| default != Some(&ended.target.item))
+}
 
-    let ended = ended?;
-    let provider = cx.rules.providers.get(&deliverable.provider)?;
-    let default = provider.policy.default_product.as_ref();
-    if default.is_some_and(|default| default.item == deliverable.item) {
-        return None;
-    }
-    let record = &snapshot.records[r];
-    let holding = &record.holdings[h];
-    let target = tier::to_revoke(ended.target, &demands, holding);
-    let write = Write::Revoke { record: record.id.clone(), holding: holding.id.clone(), target };
+/// The revoke that a person asked for, while the holding is surely not earned.
+fn requested(
+    snapshot: &Snapshot,
+    place: Place,
+    demands: &[Demand<'_>],
+    cx: Context<'_>,
+) -> Option<Ended> {
+    let (record, holding) = snapshot.at(place);
+    let is_unearned = demands.iter().all(|demand| demand.entitlement == Entitlement::Unearned);
+    let tier = tier::reported(record, holding, cx);
+    let demand = demands.iter().min_by_key(|demand| demand.target.tier() != tier)?;
+    (is_unearned && holding.provenance.ruling == Some(Ruling::Revoke)).then(|| Ended {
+        target: demand.target.clone(),
+        reason: format!("{} is not earned", demand.name),
+        hold: Some(Hold::Requested),
+    })
+}
+
+fn revoke_unearned(
+    snapshot: &Snapshot,
+    place: Place,
+    ended: Ended,
+    demands: &[Demand<'_>],
+    cx: Context<'_>,
+) -> Wanted {
+    let (record, holding) = snapshot.at(place);
+    let target = tier::to_revoke(ended.target, demands, holding);
     let mut sources: Vec<_> =
         demands.iter().flat_map(|demand| demand.product.from.keys().copied()).collect();
     sources.sort_unstable();
     sources.dedup();
-    Some(Wanted {
-        by_hand: provider.capabilities.delivery != Delivery::GrantAndRevoke,
-        hold: ended.by_config.then_some(Hold::ConfigEdit),
+    Wanted { hold: ended.hold, sources, ..revoke(record, holding, target, ended.reason, cx) }
+}
+
+/// Takes what we manage off an account that the customer does not use. The one they use has it.
+fn moved(
+    snapshot: &Snapshot,
+    place: Place,
+    demands: &[Demand<'_>],
+    cx: Context<'_>,
+) -> Option<Wanted> {
+    let (record, holding) = snapshot.at(place);
+    let origin = holding.provenance.origin;
+    let is_ours = origin == Origin::Granted
+        || origin == Origin::Adopted && demands.iter().all(|demand| demand.removes(origin));
+    let demand = demands
+        .iter()
+        .filter(|demand| is_ours && demand.is_earned())
+        .max_by_key(|demand| demand.target.tier())?;
+    let reason = format!("{} has moved to the account that they use", demand.name);
+    Some(revoke(record, holding, demand.target.clone(), reason, cx))
+}
+
+/// A revoke that the holding's own provider confirms.
+fn revoke(
+    record: &Record,
+    holding: &Holding,
+    target: Target,
+    reason: String,
+    cx: Context<'_>,
+) -> Wanted {
+    let delivery =
+        cx.rules.providers.get(&record.provider).map(|rules| rules.capabilities.delivery);
+    let write = Write::Revoke { record: record.id.clone(), holding: holding.id.clone(), target };
+    Wanted {
+        by_hand: delivery != Some(Delivery::GrantAndRevoke),
         class: Some(GuardClass::Revoke),
-        sources,
-        ..Wanted::new(deliverable.provider, write, ended.reason)
-    })
+        sources: vec![record.provider],
+        ..Wanted::new(record.provider, write, reason)
+    }
 }

@@ -31,7 +31,8 @@ fn updated(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Provenan
             let ours =
                 changes.filter(|change| change.progress != Progress::Queued).find_map(|change| {
                     let target = change.write.granted()?;
-                    let is_it = holding.items.contains(&target.item)
+                    let is_it = change.write.record().is_none_or(|id| *id == record.id)
+                        && holding.items.contains(&target.item)
                         && tier::suffices(record, holding, target, cx);
                     is_it.then_some((change, target))
                 });
@@ -52,6 +53,7 @@ fn updated(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Provenan
             // A vendor may reuse the id when someone gives the product again.
             provenance.origin = Origin::Foreign;
             provenance.justifications.clear();
+            provenance.ruling = None;
             (provenance.granted_full, provenance.seen_basic) = (false, false);
             if cx.meaning(record, holding) == Some(Meaning::Barred) {
                 let asked = changes.any(|change| {

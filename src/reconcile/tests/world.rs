@@ -106,6 +106,8 @@ impl World {
             presence: Presence::Live,
             email_since: self.global.now,
             pinned: false,
+            chosen: false,
+            read_at: self.global.now,
             memory: FieldMemory::new(),
             holdings: Vec::new(),
         })
@@ -150,6 +152,7 @@ impl World {
             items,
             state,
             until: None,
+            read_at: self.global.now,
             provenance,
         })
     }
@@ -228,6 +231,7 @@ impl World {
                     by_hand: wanted.by_hand,
                     fresh: false,
                     approved: false,
+                    verified: false,
                     wanted: true,
                 });
             }

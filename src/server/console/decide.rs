@@ -1,4 +1,4 @@
-//! The approve, retry and dismiss buttons.
+//! The buttons that decide something.
 
 use axum::body::Body;
 use axum::http::{HeaderMap, StatusCode};
@@ -8,7 +8,7 @@ use tracing::info;
 use super::Refusal;
 use super::auth::Operator;
 use super::form::Form;
-use crate::model::ChangeId;
+use crate::model::{ChangeId, CustomerId};
 use crate::ops;
 use crate::ops::decisions::{self, Decision};
 use crate::store::ops::batches::Seal;
@@ -43,6 +43,20 @@ pub(super) async fn batch(
     };
     let applied = ops::inbox::decide_batch(engine, account.id, state, seal).await?;
     Ok(back(&form, decision, applied.unwrap_or(0)))
+}
+
+pub(super) async fn unpaid_access(
+    operator: Operator,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Redirect, Refusal> {
+    let form = operator.form(&headers, body).await?;
+    let (ruling, customer) = (form.require("ruling")?, CustomerId(form.require("customer")?));
+    let ruled =
+        ops::audit::rule_on(&operator.engine, ruling, &[customer], Some(form.text("product")))
+            .await?;
+    info!(%ruling, customer = customer.0, ruled, "a ruling on unpaid access in the console");
+    Ok(Redirect::to(&format!("/audit?ruled={ruling}&n={ruled}")))
 }
 
 /// The page that the button was on then says what came of it.

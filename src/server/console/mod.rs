@@ -36,6 +36,7 @@ pub(super) fn routes<S>(shared: Shared) -> Router<S> {
     Router::new()
         .route("/", get(pages::overview::show))
         .route("/inbox", get(pages::inbox::show))
+        .route("/audit", get(pages::audit::show).post(decide::unpaid_access))
         .route("/customers", get(pages::search::show))
         .route("/customers/{id}", get(pages::customer::show))
         .route("/decide", post(decide::some))

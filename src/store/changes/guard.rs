@@ -1,6 +1,6 @@
 //! The guard's counts, and its verdicts applied.
 
-use crate::model::{GuardClass, ProviderId, Time};
+use crate::model::{CustomerId, GuardClass, ProviderId, Time};
 use crate::store::{Conn, Result};
 
 /// A change can be judged once every poll that was under way at its planning has finished, and
@@ -36,13 +36,16 @@ pub async fn ready_groups(conn: &mut Conn) -> Result<Vec<Group>> {
     sqlx::query_as(groups).fetch_all(conn).await
 }
 
-/// The group's unapproved changes: those made since `since`, and all that are open.
+/// The group's unapproved changes: those made since `since`, and those that are open.
+///
+/// An old held create is left out, or it would hold every later sign-up.
 pub async fn counts(conn: &mut Conn, group: Group, since: Time) -> Result<(i64, i64)> {
     sqlx::query_as(
         "SELECT (SELECT count(*) FROM history WHERE counts_as = $2 AND provider_id = $1 AND at > $3),
                 (SELECT count(*) FROM changes
                  WHERE state = ANY('{pending,held,manual}') AND provider_id = $1 AND class = $2
-                   AND NOT approved AND (state <> 'manual' OR created_at > $3))",
+                   AND NOT approved
+                   AND (state = 'pending' OR created_at > $3 OR (state = 'held' AND class <> 'create')))",
     )
     .bind(group.provider_id)
     .bind(group.class)
@@ -62,18 +65,23 @@ pub async fn pass(conn: &mut Conn, group: Group, limit: i64) -> Result<()> {
     pass.bind(limit).execute(conn).await.map(drop)
 }
 
-/// Holds the group's unsent changes, and returns how many.
-pub async fn hold(conn: &mut Conn, group: Group, passed_too: bool, note: &str) -> Result<u64> {
-    sqlx::query(
+/// Holds the group's unsent changes, and returns the customer of each.
+pub async fn hold(
+    conn: &mut Conn,
+    group: Group,
+    passed_too: bool,
+    note: &str,
+) -> Result<Vec<CustomerId>> {
+    sqlx::query_scalar(
         "UPDATE changes SET state = 'held', note = $4
          WHERE step = ANY('{judge,confirm,send}') AND provider_id = $1 AND class = $2
-           AND NOT approved AND doubt_until IS NULL AND ($3 OR NOT judged)",
+           AND NOT approved AND doubt_until IS NULL AND ($3 OR NOT judged)
+         RETURNING customer_id",
     )
     .bind(group.provider_id)
     .bind(group.class)
     .bind(passed_too)
     .bind(note)
-    .execute(conn)
+    .fetch_all(conn)
     .await
-    .map(|done| done.rows_affected())
 }

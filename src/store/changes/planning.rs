@@ -1,11 +1,14 @@
 //! The planner's side of the queue: loading open changes, and applying its edits in batches.
 
+use std::collections::BTreeMap;
+
 use sqlx::types::Json;
 
+use super::progress;
 use crate::model::{
     ChangeId, ChangeState, CustomerId, GuardClass, ItemId, ProviderId, Time, Write,
 };
-use crate::reconcile::lifecycle::Confirmation;
+use crate::reconcile::lifecycle::{Confirmation, Event};
 use crate::reconcile::queue::{Edit, NewChange, Outcome};
 use crate::reconcile::{Basis, OpenChange, Progress, Wanted};
 use crate::store::runs::{Runs, in_runs};
@@ -28,6 +31,7 @@ struct OpenRow {
     approved: bool,
     wanted: bool,
     sent: bool,
+    verified: bool,
     landed: bool,
 }
 
@@ -37,7 +41,8 @@ pub(in crate::store) async fn open_for(
 ) -> Result<Vec<(CustomerId, OpenChange)>> {
     let sql = concat!(
         "SELECT id, customer_id, provider_id, write, basis, reason, state, note, class, sources, by_hand,
-                fresh, approved, wanted, sent_at IS NOT NULL OR doubt_until IS NOT NULL AS sent, landed FROM ",
+                fresh, approved, wanted, sent_at IS NOT NULL OR doubt_until IS NOT NULL AS sent, landed,
+                looked_at IS NOT NULL AS verified FROM ",
         in_runs!("changes", "customer_id"),
         " c ORDER BY id"
     );
@@ -63,6 +68,7 @@ pub(in crate::store) async fn open_for(
             by_hand: row.by_hand,
             fresh: row.fresh,
             approved: row.approved,
+            verified: row.verified,
             wanted: row.wanted,
         };
         (row.customer_id, change)
@@ -98,6 +104,19 @@ impl Edits {
         }
         if !self.amended.is_empty() {
             amend(tx, &self.amended).await?;
+            let adding = self.amended.iter().filter(|change| change.write.adds());
+            let sources: BTreeMap<_, _> =
+                adding.map(|change| (change.id, &change.sources[..])).collect();
+            let ids: Vec<_> = sources.keys().copied().collect();
+            let mut moved = false;
+            progress::update(tx, &ids, |change| {
+                moved |= change.confirmation.sources != sources[&change.id];
+                change.apply(Event::Replanned { sources: sources[&change.id] }, now);
+            })
+            .await?;
+            if moved {
+                tx.notify();
+            }
         }
         if !self.promoted.is_empty() {
             tx.notify();

@@ -43,13 +43,13 @@ pub async fn save(conn: &mut Conn, rows: &[Lifecycle]) -> Result<()> {
     }
     sqlx::query(
         "UPDATE changes c SET state = t.state, note = t.note, judged = t.judged, approved = t.approved,
-             dismissed = t.dismissed, unconfirmed = t.unconfirmed, asked_at = t.asked_at,
+             dismissed = t.dismissed, sources = t.sources, unconfirmed = t.unconfirmed, asked_at = t.asked_at,
              confirmed_at = t.confirmed_at, asked_again = t.asked_again, due_at = t.due_at,
              attempts = t.attempts, failing_since = t.failing_since, resting = t.retries_exhausted,
              sent_at = t.sent_at, doubt_until = t.outcome_unknown_until, looked_at = t.verified_at,
              clashed = t.clashed, landed = t.landed
          FROM jsonb_to_recordset($1) AS t (id bigint, state text, note text, judged boolean,
-             approved boolean, dismissed boolean, unconfirmed smallint[], asked_at timestamptz,
+             approved boolean, dismissed boolean, sources smallint[], unconfirmed smallint[], asked_at timestamptz,
              confirmed_at timestamptz, asked_again boolean, due_at timestamptz, attempts integer,
              failing_since timestamptz, retries_exhausted boolean, sent_at timestamptz,
              outcome_unknown_until timestamptz, verified_at timestamptz, clashed boolean, landed boolean)
@@ -63,7 +63,7 @@ pub async fn save(conn: &mut Conn, rows: &[Lifecycle]) -> Result<()> {
 
 /// Puts off every change that names the item, or with `None` lets them go again.
 ///
-/// Returns the customers whose creates name it, which may be made with another product instead.
+/// Returns their customers, whose findings change, and who may be created with another product.
 pub async fn delay_item(
     conn: &mut Conn,
     provider: ProviderId,
@@ -72,10 +72,8 @@ pub async fn delay_item(
     why: Option<&str>,
 ) -> Result<Vec<CustomerId>> {
     sqlx::query_scalar(
-        "WITH delayed AS (
-             UPDATE changes SET due_at = $3, note = $4, resting = $4 IS NOT NULL
-             WHERE step = 'send' AND provider_id = $1 AND item = $2 RETURNING customer_id, basis)
-         SELECT customer_id FROM delayed WHERE basis ? 'then'",
+        "UPDATE changes SET due_at = $3, note = $4, resting = $4 IS NOT NULL
+         WHERE step = 'send' AND provider_id = $1 AND item = $2 RETURNING customer_id",
     )
     .bind(provider)
     .bind(item)

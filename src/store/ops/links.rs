@@ -24,7 +24,8 @@ pub async fn merge(conn: &mut Conn, kept: CustomerId, lost: CustomerId) -> Resul
 /// Deletes the row, and every other customer's collision with it.
 pub(super) async fn delete_customer(conn: &mut Conn, id: CustomerId) -> Result<()> {
     sqlx::query(
-        "WITH deleted AS (DELETE FROM customers WHERE id = $1 RETURNING rivals)
+        "WITH deleted AS (DELETE FROM customers WHERE id = $1 RETURNING rivals),
+              uncounted AS (DELETE FROM findings WHERE customer_id = $1)
          UPDATE customers SET rivals = nullif(array_remove(rivals, $1), '{}')
          WHERE id = ANY(ARRAY(SELECT unnest(rivals) FROM deleted)) AND id <> $1",
     )
@@ -43,7 +44,8 @@ pub async fn move_record(
     to: CustomerId,
 ) -> Result<()> {
     for sql in [
-        "UPDATE records SET customer_id = $4 WHERE customer_id = $3 AND provider_id = $1 AND remote_id = $2",
+        "UPDATE records SET customer_id = $4, chosen = false
+         WHERE customer_id = $3 AND provider_id = $1 AND remote_id = $2",
         "UPDATE changes SET customer_id = $4
          WHERE customer_id = $3 AND provider_id + 0 = $1 AND write ->> 'record' = $2",
         "UPDATE history SET customer_id = $4
@@ -53,6 +55,17 @@ pub async fn move_record(
         query.execute(&mut *conn).await?;
     }
     Ok(())
+}
+
+/// Notes that of the customer's records at this provider, this is the one that they sign in to.
+pub async fn choose(
+    conn: &mut Conn,
+    customer: CustomerId,
+    provider: ProviderId,
+    record: &RecordId,
+) -> Result<()> {
+    let choose = "UPDATE records SET chosen = (remote_id = $3) WHERE customer_id = $1 AND provider_id + 0 = $2";
+    sqlx::query(choose).bind(customer).bind(provider).bind(record).execute(conn).await.map(drop)
 }
 
 /// Notes that a person chose these records' customer.

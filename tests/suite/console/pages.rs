@@ -33,6 +33,32 @@ async fn approve_all_covers_what_the_page_counted_and_nothing_held_later() {
 }
 
 #[tokio::test]
+async fn the_audit_page_lists_findings_and_takes_a_ruling() {
+    let shop = shop_with_console(GOLD_TO_VIDEO).await;
+    shop.video.give(shop.video.add_customer(ANN, "Ann"), 1);
+    shop.subscriber("");
+    shop.sync().await.exits(3);
+    let daemon = shop.daemon().await;
+    let visitor = Visitor::new(&daemon).await;
+    assert!(
+        daemon
+            .get("/metrics")
+            .await
+            .1
+            .contains("custsync_findings{kind=\"payment_without_access\"} 1")
+    );
+
+    let page = visitor
+        .get("/audit")
+        .await
+        .shows("Paying without access")
+        .shows("they have no email")
+        .shows(ANN);
+    let page = visitor.submit("/audit", &page.form("/audit", "Accept as a gift")).await;
+    assert!(!page.shows("Accepted as a gift.").body.contains(ANN));
+}
+
+#[tokio::test]
 async fn a_parked_change_is_retried_and_a_conflict_dismissed() {
     let shop = shop_with_console(GOLD_TO_VIDEO).await;
     shop.subscriber(ANN);

@@ -244,6 +244,7 @@ pub fn permit() -> WritePermit {
         idempotency_key: format!("attempt-{}", fastrand::u64(..)),
         marker: "customer-7".into(),
         may_send: Arc::new(|| true),
+        stored: None,
     }
 }
 

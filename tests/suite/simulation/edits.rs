@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use custsync::provider::{RefreshKind, RefreshRequest};
-use custsync::sandbox::{bepaid, invoiced, stripe, vhx};
+use custsync::sandbox::vhx;
 use fastrand::Rng;
 use tracing::info;
 
@@ -27,8 +27,9 @@ pub struct People {
     /// Since the last calm: how many records each has added or deleted, and who has a new email.
     records_changed: BTreeMap<Person, usize>,
     readdressed: BTreeSet<Person>,
+    paid_at: BTreeMap<Person, BTreeSet<Place>>,
     /// Those from before the last calm.
-    settled: usize,
+    known_people: usize,
     /// The webhooks that the last edit sent.
     pub refreshes: Vec<(Place, RefreshRequest)>,
     /// The second half of a move, to follow once the first half's webhook has arrived.
@@ -43,7 +44,8 @@ impl People {
             typed: 0,
             records_changed: BTreeMap::new(),
             readdressed: BTreeSet::new(),
-            settled: 0,
+            paid_at: BTreeMap::new(),
+            known_people: 0,
             refreshes: Vec::new(),
             leaving: None,
         };
@@ -68,7 +70,7 @@ impl People {
     pub fn note_calm(&mut self) {
         self.records_changed.clear();
         self.readdressed.clear();
-        self.settled = self.emails.len();
+        self.known_people = self.emails.len();
     }
 
     pub fn edit(&mut self, oracle: &mut Oracle) {
@@ -169,23 +171,13 @@ impl People {
             }
             self.add_record(oracle, place, person);
         }
-        let (vendors, plan) = (&oracle.vendors, tier.plan(place));
-        let record = vendors.record(place, person)?;
-        let id = match place {
-            Place::Billing => vendors.billing.subscribe(record.id.parse().ok()?, plan).to_string(),
-            Place::Cards => vendors.cards.subscribe(&record.id, plan),
-            Place::Stripe => vendors.stripe.subscribe(&record.id, plan),
-            _ if record.subscriptions.iter().any(|each| each.live && each.tier == tier) => {
-                return None;
-            }
-            _ => {
-                vendors.guests.borrow_mut().edit(&record.id, |guest| {
-                    guest.passes.retain(|(product, _)| *product != plan);
-                    guest.passes.push((plan, true));
-                });
-                plan.to_owned()
-            }
-        };
+        let record = oracle.vendors.record(place, person)?;
+        // Two paying records with different emails and names are two people. The tangle has those.
+        if record.email != self.emails[person] {
+            return None;
+        }
+        let id = oracle.vendors.subscribe(&record, tier)?;
+        self.paid_at.entry(person).or_default().insert(place);
         info!("p{person} subscribes to {tier:?} at {place} ({id})");
         // Only a webhook can tell of a new subscription at bePaid.
         self.send_webhook(place, id, place == Place::Cards);
@@ -196,26 +188,11 @@ impl People {
         &mut self,
         oracle: &Oracle,
         record: &Record,
-        Subscription { id, tier, .. }: &Subscription,
+        subscription @ Subscription { id, tier, .. }: &Subscription,
     ) {
         let (vendors, place, way) = (&oracle.vendors, record.place, self.rng.u8(..4));
         info!("p{} ends {tier:?} at {place} ({id}, way {way})", record.person);
-        match (place, way) {
-            (Place::Billing, 0) => vendors.billing.pause(id.parse().unwrap()),
-            (Place::Billing, 1) => vendors.billing.delete_subscription(id.parse().unwrap()),
-            (Place::Billing, 2) => {
-                vendors.billing.set_status(id.parse().unwrap(), invoiced::Status::Finished);
-            }
-            (Place::Billing, _) => vendors.billing.cancel(id.parse().unwrap()),
-            (Place::Cards, 0) => vendors.cards.set_state(id, bepaid::State::Failed),
-            (Place::Cards, _) => vendors.cards.end(id),
-            (Place::Stripe, 0) => vendors.stripe.set_status(id, stripe::Status::Unpaid),
-            (Place::Stripe, _) => vendors.stripe.cancel(id),
-            _ => vendors.guests.borrow_mut().edit(&record.id, |guest| {
-                guest.passes.retain(|(product, _)| *product != tier.plan(place));
-                guest.passes.extend((way > 1).then_some((tier.plan(place), false)));
-            }),
-        }
+        vendors.cancel(record, subscription, way);
         self.send_webhook(place, id.clone(), false);
     }
 
@@ -230,8 +207,12 @@ impl People {
         // A record that has not been linked yet could never be, unless it is their only one.
         let unlinked = self.records_changed.get(&person).copied().unwrap_or(0);
         let at_video = oracle.vendors.record(Place::Video, person);
-        if unlinked > usize::from(person >= self.settled)
+        if unlinked > usize::from(person >= self.known_people)
             || unlinked == 1 && oracle.setup.create[&place] == Create::All
+            || self
+                .paid_at
+                .get(&person)
+                .is_some_and(|places| places.iter().any(|other| *other != place))
             || at_video.is_some_and(|record| oracle.vendors.hides(&record))
         {
             return None;
@@ -249,11 +230,7 @@ impl People {
         let (vendors, (place, product)) = (&oracle.vendors, item);
         let record = vendors.record(place, person).filter(|each| each.items.contains(&product))?;
         let id = record.id.parse().ok()?;
-        // Left with no product, a new record would be in no list, under an email now unknown.
-        let may_hide = place == Place::Video && vendors.video.quirks().all_omits_productless;
-        if may_hide && record.items.len() == 1 && self.readdressed.contains(&person) {
-            return None;
-        }
+
         info!("p{person} loses {product} at {place} by hand");
         if place == Place::Licences {
             let mut licences = vendors.licences.customer(id)?.licences.into_iter();

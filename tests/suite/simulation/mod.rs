@@ -11,6 +11,7 @@ mod oracle;
 mod run;
 mod service;
 mod setup;
+mod tangle;
 mod totals;
 mod vendors;
 
@@ -20,17 +21,26 @@ use std::time::Instant;
 use self::service::Database;
 use self::totals::Totals;
 
+const ONCE_FAILED: [u64; 3] = [1031, 1303, 1395];
+
 #[test]
 fn no_customer_is_harmed_by_random_edits_and_faults() {
-    let totals = simulate((1..=6).collect(), 6);
+    let totals = simulate((1..=6).chain(ONCE_FAILED).collect(), 6);
     assert!(totals.faults > 0 && totals.writes > 0 && totals.restarts > 0, "{totals}");
+    assert!(totals.tangles > 0 && totals.findings > 0, "{totals}");
 }
 
-/// `SEEDS` is a list of seeds and ranges, such as `7,7,20-30`.
+/// `SEEDS` is a list of seeds and ranges, such as `7,7,20-30`. Without it, `COUNT` new ones are drawn.
 #[test]
 #[ignore = "takes minutes; run it with `make soak`"]
 fn soak() {
-    let asked = std::env::var("SEEDS").unwrap_or_else(|_| "1-500".to_owned());
+    let asked = std::env::var("SEEDS").unwrap_or_else(|_| {
+        let count: u64 =
+            std::env::var("COUNT").map_or(500, |count| count.parse().expect("COUNT is a number"));
+        let first = fastrand::u64(1_000_000..1_000_000_000_000);
+        format!("{first}-{}", first + count - 1)
+    });
+    println!("SEEDS={asked}");
     let seeds = asked.split(',').flat_map(|part| {
         let number = |text: &str| text.parse::<u64>().expect("SEEDS is such as 7 or 1-500");
         let (first, last) = part.split_once('-').unwrap_or((part, part));

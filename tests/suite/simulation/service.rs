@@ -41,6 +41,31 @@ impl Database {
         tx.commit().await.unwrap();
     }
 
+    /// The statements that put every table back as it is now.
+    pub async fn dump(&self) -> Vec<String> {
+        let tables = "SELECT table_name::text, string_agg(quote_ident(column_name), ', ')
+                      FROM information_schema.columns WHERE table_schema = 'public' AND is_generated = 'NEVER'
+                      AND table_name NOT IN ('installation', '_sqlx_migrations', 'tallies', 'activity', 'pace') GROUP BY 1";
+        let mut conn = PgConnection::connect_with(&self.server.options()).await.unwrap();
+        let mut dump = Vec::new();
+        for (table, columns) in
+            sqlx::query_as::<_, (String, String)>(tables).fetch_all(&mut conn).await.unwrap()
+        {
+            let rows = format!("SELECT quote_literal(coalesce(json_agg(t), '[]')) FROM {table} t");
+            let rows: String =
+                sqlx::query_scalar(AssertSqlSafe(rows)).fetch_one(&mut conn).await.unwrap();
+            dump.push(format!("DELETE FROM {table};
+                 INSERT INTO {table} ({columns}) SELECT {columns} FROM json_populate_recordset(NULL::{table}, {rows});"));
+        }
+        dump
+    }
+
+    pub async fn restore(&self, dump: &[String]) {
+        let mut tx = persist(async || self.stores[0].write().await).await;
+        sqlx::raw_sql(AssertSqlSafe(dump.concat())).execute(&mut *tx).await.unwrap();
+        tx.commit().await.unwrap();
+    }
+
     pub async fn cut_connections(&self) {
         let mut conn = PgConnection::connect_with(&self.server.options()).await.unwrap();
         let cut = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity

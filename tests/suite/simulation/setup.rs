@@ -59,6 +59,8 @@ pub struct Setup {
     /// Every other length of time follows from it.
     pub timeout: Duration,
     guard_count: u64,
+    /// The index in `earns` of a mapping that is left out of the config.
+    unmapped: Option<usize>,
 }
 
 pub fn pick<T: Clone>(rng: &mut Rng, among: &[T]) -> T {
@@ -110,8 +112,23 @@ impl Setup {
             rate: pick(rng, &[30, 500, 500, 500]),
             create_rate: pick(rng, &[2, 5, 20, 20]),
             timeout,
+            unmapped: None,
             guard_count: pick(rng, &[1, 10, 10, 100, 100]),
         }
+    }
+
+    /// Unchanged if that is the only provider that earns.
+    pub fn without_provider(&self, place: Place) -> Self {
+        let mut setup = self.clone();
+        if self.earners().len() > 1 {
+            setup.create.remove(&place);
+            setup.names = None;
+        }
+        setup
+    }
+
+    pub fn without_mapping(&self, index: usize) -> Self {
+        Self { unmapped: Some(index), ..self.clone() }
     }
 
     pub fn places(&self) -> Vec<Place> {
@@ -153,7 +170,9 @@ impl Setup {
                 _ => {}
             }
         }
-        for (n, (tier, (target, item))) in self.earns.iter().enumerate() {
+        for (n, (tier, (target, item))) in
+            self.earns.iter().enumerate().filter(|(n, _)| Some(*n) != self.unmapped)
+        {
             toml += &format!("[products.p{n}]\nto.{target} = {item}\n");
             toml += &format!("revoke = \"{revoke}\"\ngrace = \"{grace}ms\"\n");
             for place in self.earners() {

@@ -10,6 +10,8 @@ pub struct Totals {
     pub writes: usize,
     pub restarts: usize,
     pub slowed: usize,
+    pub tangles: usize,
+    pub findings: usize,
 }
 
 impl Totals {
@@ -20,13 +22,16 @@ impl Totals {
         self.writes += other.writes;
         self.restarts += other.restarts;
         self.slowed += other.slowed;
+        self.tangles += other.tangles;
+        self.findings += other.findings;
     }
 }
 
 impl fmt::Display for Totals {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { seeds, edits, faults, writes, restarts, slowed } = self;
+        let Self { seeds, edits, faults, writes, restarts, slowed, tangles, findings } = self;
         write!(f, "{seeds} seeds, {edits} edits, {faults} faults fired, {writes} writes, ")?;
+        write!(f, "{tangles} tangles, {findings} findings checked, ")?;
         write!(f, "{restarts} restarts, {slowed} run again more slowly")
     }
 }

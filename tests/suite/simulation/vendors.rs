@@ -62,6 +62,8 @@ pub struct Record {
     pub place: Place,
     pub id: String,
     pub person: Person,
+    /// In lower case.
+    pub email: String,
     pub name: String,
     /// The details that no rule maps.
     pub unmapped: String,
@@ -75,6 +77,8 @@ pub struct Subscription {
     pub id: String,
     pub tier: Tier,
     pub live: bool,
+    /// In a state that the vendor does not document.
+    pub unknown: bool,
 }
 
 pub struct Vendors {
@@ -154,6 +158,7 @@ impl Vendors {
             place,
             id: id.to_string(),
             person: person(email),
+            email: email.to_lowercase(),
             name: name.to_owned(),
             unmapped,
             items: Vec::new(),
@@ -163,13 +168,22 @@ impl Vendors {
             id: id.to_string(),
             tier: if plan == Tier::Gold.plan(place) { Tier::Gold } else { Tier::Silver },
             live,
+            unknown: false,
         };
         match place {
             Place::Billing => Vec::from_iter(self.billing.customers().iter().map(|c| {
                 let all = self.billing.subscriptions_of(c.id).into_iter();
                 let unmapped = format!("{:?}", (&c.email, &c.phone, &c.notes, &c.metadata));
                 Record {
-                    subscriptions: all.map(|s| subscription(&s.id, &s.plan, s.is_live())).collect(),
+                    subscriptions: all
+                        .map(|s| {
+                            let unknown = matches!(s.status, invoiced::Status::Other(_));
+                            Subscription {
+                                unknown,
+                                ..subscription(&s.id, &s.plan, s.is_live() && !unknown)
+                            }
+                        })
+                        .collect(),
                     ..record(&c.id, c.email.as_ref().unwrap(), &c.name, unmapped)
                 }
             })),
@@ -231,7 +245,7 @@ impl Vendors {
         place == Place::Cards || place == Place::Billing && !self.billing.quirks().filters_by_email
     }
 
-    pub fn add(&self, place: Place, email: &str, name: &str) {
+    pub fn add(&self, place: Place, email: &str, name: &str) -> String {
         let id = at!(self, place, |sandbox| sandbox.add_customer(email, name).to_string(),
             else self.guests.borrow_mut().add(email, name));
         let (phone, note) =
@@ -247,6 +261,48 @@ impl Vendors {
                 self.stripe.edit_customer(&id, |c| (c.phone, c.description) = (phone, note));
             }
             _ => {}
+        }
+        id
+    }
+
+    /// Returns the subscription's id. `None` if a guest has that tier already.
+    pub fn subscribe(&self, record: &Record, tier: Tier) -> Option<String> {
+        let plan = tier.plan(record.place);
+        Some(match record.place {
+            Place::Billing => self.billing.subscribe(record.id.parse().ok()?, plan).to_string(),
+            Place::Cards => self.cards.subscribe(&record.id, plan),
+            Place::Stripe => self.stripe.subscribe(&record.id, plan),
+            _ if record.subscriptions.iter().any(|each| each.live && each.tier == tier) => {
+                return None;
+            }
+            _ => {
+                self.guests.borrow_mut().edit(&record.id, |guest| {
+                    guest.passes.retain(|(product, _)| *product != plan);
+                    guest.passes.push((plan, true));
+                });
+                plan.to_owned()
+            }
+        })
+    }
+
+    /// Ends it in one of four ways.
+    pub fn cancel(&self, record: &Record, Subscription { id, tier, .. }: &Subscription, way: u8) {
+        let place = record.place;
+        match (place, way) {
+            (Place::Billing, 0) => self.billing.pause(id.parse().unwrap()),
+            (Place::Billing, 1) => self.billing.delete_subscription(id.parse().unwrap()),
+            (Place::Billing, 2) => {
+                self.billing.set_status(id.parse().unwrap(), invoiced::Status::Finished);
+            }
+            (Place::Billing, _) => self.billing.cancel(id.parse().unwrap()),
+            (Place::Cards, 0) => self.cards.set_state(id, bepaid::State::Failed),
+            (Place::Cards, _) => self.cards.end(id),
+            (Place::Stripe, 0) => self.stripe.set_status(id, stripe::Status::Unpaid),
+            (Place::Stripe, _) => self.stripe.cancel(id),
+            _ => self.guests.borrow_mut().edit(&record.id, |guest| {
+                guest.passes.retain(|(product, _)| *product != tier.plan(place));
+                guest.passes.extend((way > 1).then_some((tier.plan(place), false)));
+            }),
         }
     }
 

@@ -1,11 +1,14 @@
 //! The sync rules, end to end: the built binary against the sandbox.
 
+mod audit;
 mod basics;
 mod commands;
 mod config_changes;
+mod evidence;
 mod fields;
 mod guard;
 mod linking;
+mod people;
 mod plain_vendors;
 mod products;
 mod read_faults;
@@ -30,6 +33,21 @@ async fn served(count: usize) -> Shop {
     assert_eq!(shop.video.holder_count(1), count);
     shop.video.clear_requests();
     shop
+}
+
+/// Each finding, as `kind email`, after an `audit` that exits with `code`.
+async fn findings(shop: &Shop, code: i32) -> Vec<String> {
+    let report = shop.run(&["audit", "--json"]).await.exits(code).json();
+    let told = |each: &serde_json::Value| {
+        format!("{} {}", each["kind"].as_str().unwrap(), each["email"].as_str().unwrap_or("-"))
+    };
+    let mut all: Vec<_> = report["findings"].as_array().unwrap().iter().map(told).collect();
+    all.sort();
+    all
+}
+
+async fn sql(shop: &Shop, statements: &'static str) {
+    sqlx::raw_sql(statements).execute(&mut shop.connect().await).await.unwrap();
 }
 
 /// Cancels the subscriptions of these seeded customers.

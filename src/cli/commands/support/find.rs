@@ -29,7 +29,7 @@ pub async fn run(engine: &Engine, args: &FindArgs, out: &mut Out) -> Result<()> 
         let products = match (each.customer, each.products.is_empty()) {
             (None, _) => "(not in our copy)".to_owned(),
             (_, true) => "-".to_owned(),
-            (_, false) => each.products.join(", "),
+            (_, false) => each.access().map(|(name, _)| name).collect::<Vec<_>>().join(", "),
         };
         let details = [&each.email, &each.name, &each.company, &each.phone];
         let details = details.into_iter().map(|detail| cell(detail.as_ref()));

@@ -12,9 +12,8 @@ use anyhow::Result;
 
 use crate::cli::args::support::SupportCommand;
 use crate::cli::output::Out;
-use crate::cli::{Exit, UsageError, session};
+use crate::cli::{Exit, session};
 use crate::engine::Engine;
-use crate::ops;
 
 pub async fn run(engine: &Engine, command: SupportCommand, out: &mut Out) -> Result<Exit> {
     let ended = match command {
@@ -32,10 +31,7 @@ pub async fn run(engine: &Engine, command: SupportCommand, out: &mut Out) -> Res
         SupportCommand::Erase(args) => erase::run(engine, &args, out).await,
         SupportCommand::Export(args) => export::run(engine, &args, out).await,
     };
-    ended.map(|()| Exit::Done).map_err(|error| match error.downcast_ref() {
-        Some(ops::Error::Usage(why)) => UsageError(why.clone()).into(),
-        _ => error,
-    })
+    ended.map(|()| Exit::Done)
 }
 
 fn cell(text: Option<&String>) -> String {

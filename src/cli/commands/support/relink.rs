@@ -10,7 +10,12 @@ use crate::engine::Engine;
 use crate::ops::relink::{self, Outcome, Relinked};
 
 pub async fn link(engine: &Engine, args: &LinkArgs, out: &mut Out) -> Result<()> {
-    print(&relink::link(engine, [&args.who, &args.other], args.dry_run).await?, args.format, out)
+    print(
+        &relink::link(engine, [&args.who, &args.other], args.account.as_deref(), args.dry_run)
+            .await?,
+        args.format,
+        out,
+    )
 }
 
 pub async fn unlink(engine: &Engine, args: &UnlinkArgs, out: &mut Out) -> Result<()> {

@@ -50,7 +50,8 @@ pub(super) fn print_access(dossier: &Dossier, out: &mut Out) -> io::Result<()> {
         out.line(format!("  {}", product.reason))?;
         let rows = product.deliveries.iter().map(|each| {
             let what = format!("{} product {}:", each.provider, each.item);
-            vec![what, each.access.to_string(), each.reason.clone()]
+            let email = each.email.as_ref().map(|email| format!("; signs in as {email}"));
+            vec![what, each.access.to_string(), each.reason.clone() + &email.unwrap_or_default()]
         });
         indented(rows.collect(), out)?;
     }

@@ -123,7 +123,8 @@ async fn drop_erased(
     let hasher = &writer.engine.erasure;
     let hashes = |arrival: &Arrival<'_>| -> Vec<Vec<u8>> {
         let by_id = hasher.record(provider, &arrival.seen.data.id);
-        let by_email = arrival.email.as_ref().map(|email| hasher.email(email));
+        let by_email =
+            arrival.seen.data.profile.email.iter().flat_map(|email| hasher.spellings(email));
         [by_id].into_iter().chain(by_email).filter(|_| arrival.customer.is_none()).collect()
     };
     let asked: Vec<_> = arrivals.iter().flat_map(hashes).collect();

@@ -3,7 +3,7 @@
 use super::{Caller, Learned};
 use crate::engine::context::ProviderContext;
 use crate::engine::read::intake::Intake;
-use crate::model::{HoldingId, Presence, RecordId, Time, Write};
+use crate::model::{EmailKey, HoldingId, Presence, RecordId, Time, Write};
 use crate::provider::{Error, RefreshKind, Result, Search};
 use crate::reconcile::Record;
 use crate::store::changes::due::DueChange;
@@ -38,6 +38,14 @@ impl Caller<'_> {
         let account = &self.context.account;
         let records = self.stored_records(change).await?;
         let here: Vec<_> = records.iter().filter(|record| record.provider == account.id).collect();
+        if change.write.adds() {
+            // A grant rests only on the records that we know.
+            let mut intake = Intake::default();
+            for record in here.into_iter().filter(|record| record.is_live()) {
+                self.read_again(record, &mut intake).await?;
+            }
+            return Ok(Some(Learned { intake, wants_listing: false }));
+        }
         let emails = records.iter().filter_map(|record| record.profile.email.clone());
         let mut intake =
             self.find(emails.collect(), None, change.life.confirmation.asked_at, &here).await?;
@@ -126,6 +134,8 @@ impl Caller<'_> {
             refresher.polled_since(polled_since, self.asked_at).await?;
             return Ok(intake);
         }
+        emails
+            .extend(emails.iter().flat_map(|email| EmailKey::spellings(email)).collect::<Vec<_>>());
         emails.sort_unstable();
         emails.dedup();
         if emails.is_empty() && marker.is_none() {

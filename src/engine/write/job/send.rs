@@ -39,6 +39,7 @@ impl Caller<'_> {
             ),
             marker: engine.marker(change.customer_id),
             may_send: Arc::new(may_send),
+            stored: change.basis.record.clone(),
         };
         let mut writing = account.client.write(&change.write, &permit);
         let reply = match stop.run_until_cancelled(&mut writing).await {

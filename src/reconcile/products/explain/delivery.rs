@@ -1,10 +1,12 @@
 //! Why what a product delivers is there, or is not.
 
 use super::{Case, Delivered, Verdict, minute};
-use crate::model::{ChangeId, ChangeState, ConflictKind, CreateMode, ItemId, ProviderId, Write};
+use crate::model::{
+    ChangeId, ChangeState, ConflictKind, CreateMode, Creation, ItemId, ProviderId, Write,
+};
 use crate::reconcile::products::entitlement::{self, Demand};
-use crate::reconcile::products::{active_holdings, barred, in_unknown_state, timed_so_far};
-use crate::reconcile::{Deliverable, Holding, Origin, Record};
+use crate::reconcile::products::{barred, holders, in_unknown_state, timed_so_far};
+use crate::reconcile::{Deliverable, Holding, Origin, Record, Ruling};
 
 impl Case<'_> {
     /// `None` if the product does not deliver this.
@@ -15,14 +17,16 @@ impl Case<'_> {
         let demands =
             entitlement::demands(snapshot, deliverable, &timed_so_far(snapshot, deliverable), cx);
         let demand = demands.iter().find(|demand| demand.name == name)?;
-        let unclear = in_unknown_state(snapshot, deliverable, cx);
-        let active = active_holdings(snapshot, deliverable, &demands, cx).first().copied();
+        let unclear = in_unknown_state(snapshot, deliverable, cx).map(|place| snapshot.at(place));
+        let active = holders(snapshot, deliverable, &demands, cx)
+            .serving
+            .first()
+            .map(|place| snapshot.at(*place));
 
         let (access, (reason, change)) =
             if !cx.knows_holders(*provider, item) {
                 (Verdict::Unknown, ("its holders have not been read yet".to_owned(), None))
-            } else if let Some((r, h)) = active {
-                let (record, holding) = (&snapshot.records[r], &snapshot.records[r].holdings[h]);
+            } else if let Some((record, holding)) = active {
                 let revoke = self.underway(*provider, "revoke", |write, _| {
                 matches!(write, Write::Revoke { holding: id, .. } if *id == holding.id)
             });
@@ -42,7 +46,14 @@ impl Case<'_> {
                 (Verdict::No, grant.unwrap_or_else(|| (self.lacking(deliverable, demand), None)))
             };
         let provider = cx.rules.name(*provider).to_owned();
-        Some(Delivered { provider, item: item.clone(), access, reason, change })
+        Some(Delivered {
+            provider,
+            item: item.clone(),
+            access,
+            reason,
+            email: active.and_then(|(record, _)| record.profile.email.clone()),
+            change,
+        })
     }
 
     /// How far the wanted change that `is_it` picks has come.
@@ -54,8 +65,7 @@ impl Case<'_> {
     ) -> Option<(String, Option<ChangeId>)> {
         let mut wanted = self.plan.wanted.iter().filter(|wanted| wanted.provider == provider);
         let wanted = wanted.find(|wanted| is_it(&wanted.write, &wanted.basis.then))?;
-        let mut open = self.snapshot.changes.iter().filter(|open| open.provider == provider);
-        let Some(open) = open.find(|open| open.write.same_purpose(&wanted.write)) else {
+        let Some(open) = self.snapshot.change_for(wanted) else {
             return Some((format!("the next sync plans its {noun}"), None));
         };
         let stands = match open.state {
@@ -81,8 +91,7 @@ impl Case<'_> {
             .justifications
             .get(demand.name)
             .and_then(|justification| justification.lapse);
-        let provider = cx.rules.providers.get(&record.provider);
-        let default = provider.and_then(|rules| rules.policy.default_product.as_ref());
+
         let other = provenance.justifications.keys().find(|name| *name != demand.name);
         let collision = self.collisions.iter().find(|collision| {
             !collision.kept_apart
@@ -101,8 +110,10 @@ impl Case<'_> {
                 (Origin::Granted, None) => "granted by custsync".to_owned(),
                 _ => "it was there already, and custsync adopted it".to_owned(),
             }
-        } else if default.is_some_and(|default| default.item == demand.target.item) {
+        } else if cx.rules.default_product(record.provider) == Some(&demand.target.item) {
             "it is the default product, which is never revoked".to_owned()
+        } else if provenance.ruling == Some(Ruling::Accept) {
+            "accepted as a gift".to_owned()
         } else if let Some(other) = other {
             format!("it comes with {other}")
         } else if let Some(due) = lapse.and_then(|lapse| lapse.due).filter(|due| *due > cx.now()) {
@@ -123,6 +134,8 @@ impl Case<'_> {
         let Self { snapshot, cx, .. } = self;
         let provider = cx.rules.providers.get(&deliverable.provider);
         let never_creates = provider.is_some_and(|rules| rules.policy.create == CreateMode::Never);
+        let cannot_create =
+            provider.is_some_and(|rules| rules.capabilities.creation == Creation::Unsupported);
         let has_record = snapshot.live_at(deliverable.provider).next().is_some();
         let no_email = self.plan.conflicts.iter().any(|each| each.kind == ConflictKind::NoEmail);
         if demand.used_up {
@@ -138,8 +151,10 @@ impl Case<'_> {
             }
         } else if let Some((_, holding)) = barred(snapshot, deliverable, cx) {
             format!("it is {}, so it is not issued again", holding.state)
-        } else if !has_record && never_creates {
+        } else if !has_record && never_creates && !cannot_create {
             "they have no record there, and create = \"never\"".to_owned()
+        } else if !has_record && cannot_create {
+            "they have no account there, and custsync cannot make one".to_owned()
         } else if no_email {
             "they have no email, which a record there needs".to_owned()
         } else if let Some(collision) = self.collisions.first() {

@@ -31,9 +31,8 @@ impl Case<'_> {
                 let what = describe(record, holding, product, cx);
                 format!("{what} is in the state \"{}\", which counts neither way", holding.state)
             });
-        let unread = product.from.iter().filter(|(provider, items)| {
-            !cx.global.listed.get(provider).is_some_and(|listed| listed.covers(items))
-        });
+        let unread =
+            product.from.iter().filter(|(provider, items)| !cx.has_listed(**provider, items));
         let unread = unread.map(|(id, _)| format!("{} has not been read yet", cx.rules.name(*id)));
         format!("cannot tell whether it is earned: {}", join(unclear.chain(unread), "; "))
     }
@@ -43,7 +42,12 @@ impl Case<'_> {
         let ended = candidates(snapshot, product).map(|(record, holding)| {
             let (provider, was) = (record.provider, Digest::of_holding(holding));
             let earner = Some(Earner { provider, holding: holding.id.clone(), was });
-            explain_lapse(&Justification { earner, lapse: None }, product, snapshot, cx)
+            explain_lapse(
+                &Justification { earner, ..Justification::default() },
+                product,
+                snapshot,
+                cx,
+            )
         });
         let mut reasons: Vec<_> = ended.collect();
         reasons.dedup();

@@ -2,9 +2,11 @@
 
 mod delivery;
 mod earning;
+mod findings;
 
 use serde::Serialize;
 
+pub use self::findings::Finding;
 use super::{Entitlement, entitlement};
 use crate::model::{ChangeId, ItemId, Product, ProviderId, Time, word_enum};
 use crate::reconcile::{Context, EmailCollision, Plan, Snapshot};
@@ -28,6 +30,8 @@ pub struct Delivered {
     pub item: ItemId,
     pub access: Verdict,
     pub reason: String,
+    /// The email of the account that has it.
+    pub email: Option<String>,
     /// The open change that would give or take it.
     pub change: Option<ChangeId>,
 }

@@ -76,7 +76,11 @@ fn product(product: &ProductAccess) -> Markup {
                         span class={ "mark " (tone(each.access, product.earned)) } role="img" aria-label=(each.access) {
                             @match each.access { Verdict::Yes => "✓", Verdict::No => "✕", _ => "?" }
                         }
-                        div { b { (each.provider) " product " (each.item) } p.muted.sentence { (theirs(&each.reason)) } }
+                        div {
+                            b { (each.provider) " product " (each.item) }
+                            @if let Some(email) = &each.email { span.muted { " as " (theirs(email)) } }
+                            p.muted.sentence { (theirs(&each.reason)) }
+                        }
                     }
                 }
             }

@@ -1,5 +1,6 @@
 //! The pages, and the frame around them. `html!` escapes every value that it is given.
 
+pub(super) mod audit;
 mod chart;
 pub(super) mod customer;
 pub(super) mod inbox;
@@ -19,6 +20,7 @@ use crate::ops::status::Status;
 enum Tab {
     Overview,
     Inbox,
+    Audit,
     Customers,
 }
 
@@ -34,6 +36,7 @@ impl Frame<'_> {
     fn around(&self, title: &str, content: Markup) -> Markup {
         let changes = self.status.changes;
         let waiting = changes.held + changes.parked + changes.manual + self.status.conflicts;
+        let locked_out = self.status.findings.payment_without_access;
         let current = |tab| (self.tab == tab).then_some("page");
         let body = html! {
             header.top {
@@ -42,6 +45,9 @@ impl Frame<'_> {
                     a href="/" aria-current=[current(Tab::Overview)] { "Overview" }
                     a href="/inbox" aria-current=[current(Tab::Inbox)] {
                         "Inbox" @if waiting > 0 { " " span.count { (number(waiting)) } }
+                    }
+                    a href="/audit" aria-current=[current(Tab::Audit)] {
+                        "Audit" @if locked_out > 0 { " " span.count { (number(locked_out)) } }
                     }
                     a href="/customers" aria-current=[current(Tab::Customers)] { "Customers" }
                 }
@@ -54,7 +60,11 @@ impl Frame<'_> {
                     button.quiet { "Sign out" }
                 }
             }
-            main { (self.outcome()) (content) }
+            main {
+                @for warning in &self.status.warnings { p.notice.warn { (parts::theirs(warning)) } }
+                (self.outcome())
+                (content)
+            }
         };
         document(title, body)
     }

@@ -72,7 +72,7 @@ fn providers(engine: &Engine, status: &Status) -> Markup {
                         td.lead { b { (name) } " " span.muted { (each.kind) } }
                         td data-label="Health" {
                             @match (each.healthy, each.last_poll) {
-                                (false, _) => (badge(Tone::Bad, "failing")),
+                                (false, _) => (badge(Tone::Bad, if each.overdue { "overdue" } else { "failing" })),
                                 (true, None) => (badge(Tone::Plain, "not read yet")),
                                 (true, Some(_)) => (badge(Tone::Good, "healthy")),
                             }

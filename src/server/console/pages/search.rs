@@ -8,6 +8,7 @@ use super::{Frame, Tab};
 use crate::model::text;
 use crate::ops::find::{self, Match};
 use crate::ops::status;
+use crate::reconcile::products::explain::Verdict;
 use crate::server::console::Refusal;
 use crate::server::console::auth::Operator;
 use crate::server::console::form::Form;
@@ -57,7 +58,9 @@ fn row(found: &Match) -> Markup {
                 p.muted { (theirs(&details.join(" · "))) }
             }
             td data-label="Access" {
-                @for product in &found.products { (badge(Tone::Good, product)) " " }
+                @for (product, access) in found.access() {
+                    (badge(if access == Verdict::Yes { Tone::Good } else { Tone::Warn }, product)) " "
+                }
                 @if found.products.is_empty() { span.muted { "none" } }
             }
             td data-label="Records" { @for record in &found.records { code { (theirs(record)) } " " } }

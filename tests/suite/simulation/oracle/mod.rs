@@ -1,11 +1,13 @@
 //! Knows what is right from the vendors' state and requests alone. It uses nothing of the planner.
 
+mod audit;
 mod outcome;
 mod writes;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
+pub use self::audit::Roster;
 use super::setup::{Item, Revoke, Setup};
 use super::vendors::{Person, Place, Record, Tier, Vendors, at};
 
@@ -88,7 +90,7 @@ impl Oracle {
         }
     }
 
-    fn records(&self) -> Vec<Record> {
+    pub fn records(&self) -> Vec<Record> {
         self.setup.places().into_iter().flat_map(|place| self.vendors.records(place)).collect()
     }
 

@@ -40,7 +40,7 @@ impl Run<'_> {
     }
 
     /// Syncs, and does as a person is asked to, until nothing is left. All must then be right.
-    pub(super) async fn settle(&mut self) -> Result<Arc<Engine>, String> {
+    pub(super) async fn calm_down(&mut self) -> Result<Arc<Engine>, String> {
         let engine = self.service.open(0).await;
         let mut grace = Some(self.setup.grace).filter(|it| !it.is_zero() && *it != ENDLESS_GRACE);
         grace.take_if(|_| self.totals.edits == 0);
@@ -58,10 +58,10 @@ impl Run<'_> {
             }
         }
         self.people.note_calm();
-        let mut oracle = self.oracle();
-        oracle.check_harm()?;
-        oracle.check_outcome()?;
-        oracle.note_calm();
+        self.oracle().check_harm()?;
+        self.oracle().check_outcome()?;
+        self.check_audit(&engine).await?;
+        self.oracle().note_calm();
         Ok(engine)
     }
 

@@ -2,6 +2,7 @@
 
 mod calm;
 mod storm;
+mod tangle;
 
 use std::cell::Cell;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -16,7 +17,7 @@ use tracing::info;
 use super::diary::Diary;
 use super::edits::People;
 use super::faults::LATE_STORE;
-use super::oracle::{DUPLICATE, Oracle, Verdict};
+use super::oracle::{DUPLICATE, Oracle, Roster, Verdict};
 use super::service::{Database, Process, Service};
 use super::setup::Setup;
 use super::totals::Totals;
@@ -42,8 +43,8 @@ pub async fn seed(seed: u64, database: &Database) -> (Totals, Verdict) {
         };
         let totals = Totals { slowed, ..run.end().await };
         let stalled = stall.get() * 2 > timeout.mul_f32(2.0 - LATE_STORE);
-        let of_unknown_outcome = |why: &String| why.starts_with(DUPLICATE) || why == RESTLESS;
-        if !(stalled && slowed < 2 && verdict.as_ref().is_err_and(of_unknown_outcome)) {
+        let proves_nothing = |why: &String| why.starts_with(DUPLICATE) || why == RESTLESS;
+        if !(stalled && slowed < 2 && verdict.as_ref().is_err_and(proves_nothing)) {
             let tell = |why| format!("{why}\n  its log: {}", diary.save(seed).display());
             return (totals, verdict.map_err(tell));
         }
@@ -66,11 +67,12 @@ struct Run<'a> {
     setup: Setup,
     oracle: Arc<Mutex<Oracle>>,
     people: People,
+    roster: Roster,
     service: Service<'a>,
     processes: Vec<Process>,
     stall: &'a Cell<Duration>,
     totals: Totals,
-    _folder: tempfile::TempDir,
+    folder: tempfile::TempDir,
 }
 
 impl<'a> Run<'a> {
@@ -97,7 +99,8 @@ impl<'a> Run<'a> {
             oracle: Arc::new(Mutex::new(oracle)),
             processes: Vec::new(),
             totals: Totals { seeds: 1, ..Totals::default() },
-            _folder: folder,
+            folder,
+            roster: Roster::default(),
             rng,
             setup,
             stall,
@@ -127,21 +130,22 @@ impl<'a> Run<'a> {
 
     async fn weather(&mut self) -> Verdict {
         // Otherwise the storm meets the very first listings and backlog.
-        let is_settled = self.rng.u8(..5) < 3;
+        let starts_calm = self.rng.u8(..5) < 3;
         self.deliver_webhooks(&*self.service.open(0).await).await;
-        if is_settled {
-            self.settle().await?;
+        if starts_calm {
+            self.calm_down().await?;
         }
-        self.storm(is_settled).await?;
+        self.storm(starts_calm).await?;
         self.end_faults().await;
-        let engine = self.settle().await?;
+        let engine = self.calm_down().await?;
         let before = self.oracle().writes;
         self.sync(&engine).await?;
         match self.oracle().writes - before {
             0 => {}
             more => return Err(format!("a sync after a clean one made {more} more writes")),
         }
-        self.oracle().check_requests(self.stall.get())
+        self.oracle().check_requests(self.stall.get())?;
+        if self.rng.u8(..3) == 0 { self.tangle().await } else { Ok(()) }
     }
 
     async fn end(mut self) -> Totals {

@@ -14,7 +14,7 @@ use crate::simulation::vendors::Place;
 const EDITS: usize = 14;
 
 impl Run<'_> {
-    pub(super) async fn storm(&mut self, is_settled: bool) -> Verdict {
+    pub(super) async fn storm(&mut self, starts_calm: bool) -> Verdict {
         use Way::{Daemon, SyncAfterSync};
         let one = [&[Daemon][..], &[Daemon], &[Daemon], &[SyncAfterSync], &[SyncAfterSync]];
         let two = [&[Daemon, Daemon][..], &[Daemon, SyncAfterSync]];
@@ -27,7 +27,7 @@ impl Run<'_> {
         }
         // An account that is wrong from the start is simply the account.
         let place = pick(&mut self.rng, &self.setup.places());
-        let wrong_from = (is_settled && self.rng.u8(..3) == 0).then(|| self.rng.usize(..EDITS));
+        let wrong_from = (starts_calm && self.rng.u8(..3) == 0).then(|| self.rng.usize(..EDITS));
         let wrong_until = wrong_from.map(|from| from + self.rng.usize(1..EDITS));
         for step in 0..EDITS {
             if [wrong_from, wrong_until].contains(&Some(step)) && place != Place::Guests {

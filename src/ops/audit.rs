@@ -1,0 +1,165 @@
+//! Lists where paying and having access disagree, and takes a person's ruling on unpaid access.
+
+use super::planned::{Planned, Planner};
+use super::who;
+use super::{Error, Result};
+use crate::config;
+use crate::engine::Engine;
+use crate::model::{CustomerId, FindingKind};
+use crate::reconcile::products::explain::Finding;
+use crate::reconcile::{Place, Ruling};
+use crate::store::findings;
+use crate::store::ops::search;
+use crate::store::snapshots::{self, Remembered};
+
+const PAGE: i64 = 1000;
+
+/// Plans every customer in turn, so the list is right even where the stored counts lag.
+pub struct Pages<'a> {
+    product: Option<&'a str>,
+    after: CustomerId,
+}
+
+impl<'a> Pages<'a> {
+    pub fn new(product: Option<&'a str>) -> Self {
+        Self { product, after: CustomerId(0) }
+    }
+
+    /// A page may be empty. It holds no connection between pages.
+    pub async fn next(&mut self, engine: &Engine) -> Result<Option<Vec<Finding>>> {
+        let ids = search::after(&mut *engine.store.conn().await?, self.after, PAGE).await?;
+        let Some(last) = ids.last() else { return Ok(None) };
+        self.after = *last;
+        of_customers(engine, &ids, self.product).await.map(Some)
+    }
+}
+
+/// The findings of one kind of the next `limit` customers who have any, and where to go on from.
+pub async fn page_of(
+    engine: &Engine,
+    kind: FindingKind,
+    after: CustomerId,
+    limit: usize,
+) -> Result<(Vec<Finding>, Option<CustomerId>)> {
+    let mut ids =
+        findings::customers_with(&mut *engine.store.conn().await?, kind, after, limit as i64 + 1)
+            .await?;
+    let next = (ids.len() > limit).then(|| ids[limit - 1]);
+    ids.truncate(limit);
+    let mut found = of_customers(engine, &ids, None).await?;
+    found.retain(|finding| finding.kind == kind);
+    Ok((found, next))
+}
+
+async fn of_customers(
+    engine: &Engine,
+    ids: &[CustomerId],
+    product: Option<&str>,
+) -> Result<Vec<Finding>> {
+    let mut conn = engine.store.snapshot().await?;
+    let planner = Planner::new(engine, &mut conn).await?;
+    let customers = planner.all(&mut conn, ids).await?;
+    let found = customers.iter().flat_map(|customer| {
+        let case = planner.case(customer);
+        customer.plan.gaps.iter().filter_map(move |gap| case.finding(gap, product))
+    });
+    Ok(found.collect())
+}
+
+/// A removed product has findings too, so a name is refused only once nothing was found under it.
+pub fn require_known(engine: &Engine, product: Option<&str>) -> Result<()> {
+    let names: Vec<_> = engine.rules.products.keys().map(String::as_str).collect();
+    match product.filter(|name| !names.contains(name)) {
+        Some(name) => Err(Error::Usage(format!(
+            "the config has no product {name:?}; {}",
+            config::suggest(name, &names)
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Rules on the unpaid access of the people named, or of everyone. Returns on how many holdings.
+pub async fn rule(
+    engine: &Engine,
+    ruling: Ruling,
+    people: &[String],
+    product: Option<&str>,
+) -> Result<usize> {
+    let mut named = Vec::new();
+    for typed in people {
+        named.push(who::resolve(engine, typed).await?);
+    }
+    let mut ruled = rule_on(engine, ruling, &named, product).await?;
+    let mut everyone = Pages::new(product);
+    while people.is_empty()
+        && let Some(page) = everyone.next(engine).await?
+    {
+        let unpaid =
+            page.iter().filter(|finding| finding.kind == FindingKind::AccessWithoutPayment);
+        ruled += rule_on(
+            engine,
+            ruling,
+            &Vec::from_iter(unpaid.map(|finding| finding.customer)),
+            product,
+        )
+        .await?;
+    }
+    if ruled == 0 {
+        require_known(engine, product)?;
+    }
+    Ok(ruled)
+}
+
+pub async fn rule_on(
+    engine: &Engine,
+    ruling: Ruling,
+    ids: &[CustomerId],
+    product: Option<&str>,
+) -> Result<usize> {
+    if ids.is_empty() {
+        return Ok(0);
+    }
+    let mut writer = engine.begin_write().await?;
+    let customers = Planner::of(&writer).all(&mut writer.tx, ids).await?;
+    let mut stored = snapshots::load(&mut writer.tx, ids).await?;
+    let (mut remembered, mut ruled) = (Remembered::default(), 0);
+    for customer in &customers {
+        let Some(stored) = stored.get_mut(&customer.snapshot.customer) else { continue };
+        for place in open_to(ruling, customer, product) {
+            remembered.watch(&mut stored.snapshot, |snapshot| {
+                snapshot.provenance_mut(place).ruling = Some(ruling)
+            });
+            ruled += 1;
+        }
+    }
+    remembered.save(&mut writer.tx).await?;
+    writer.replan(ids, |_| false).await?;
+    writer.commit().await?;
+    Ok(ruled)
+}
+
+/// Unpaid access that the rules leave alone. Accepting also withdraws a revoke that was asked for.
+fn open_to(ruling: Ruling, customer: &Planned, product: Option<&str>) -> Vec<Place> {
+    let Planned { snapshot, plan, .. } = customer;
+    let gaps = plan
+        .gaps
+        .iter()
+        .filter(|gap| product.is_none_or(|name| gap.products.iter().any(|each| each == name)));
+    let open = gaps.filter_map(|gap| {
+        let place = gap.unpaid()?;
+        let provenance = &snapshot.at(place).1.provenance;
+        let in_grace = provenance
+            .justifications
+            .values()
+            .any(|each| each.hold.is_none() && each.lapse.is_some_and(|lapse| lapse.due.is_some()));
+        let is_open = match ruling {
+            Ruling::Revoke => gap.remedy(snapshot, plan).is_none(),
+            Ruling::Accept => {
+                provenance.ruling == Some(Ruling::Revoke)
+                    || gap.remedy(snapshot, plan).is_none() && !in_grace
+            }
+        };
+        is_open.then_some(place)
+    });
+    open.collect()
+}

@@ -1,0 +1,158 @@
+//! Puts the audit's findings into words: why the two sides disagree, and what to do.
+
+use serde::Serialize;
+
+use super::Case;
+use crate::model::{ChangeId, ChangeState, ConflictKind, CustomerId, FindingKind, ItemId};
+use crate::reconcile::audit::{Cause, Gap};
+use crate::reconcile::{Place, Record, people};
+
+/// Its JSON is the output of `audit --json`.
+#[derive(Debug, Clone, Serialize)]
+pub struct Finding {
+    pub kind: FindingKind,
+    pub email: Option<String>,
+    pub product: String,
+    pub provider: String,
+    pub reason: String,
+    pub next_step: String,
+    pub customer: CustomerId,
+    /// The record that pays, or that has the access, as `provider:id`.
+    pub record: String,
+    pub item: ItemId,
+    /// A pending change will mend it.
+    pub pending: bool,
+    /// The open change that would mend it.
+    pub change: Option<ChangeId>,
+}
+
+impl Case<'_> {
+    /// `None` if the gap does not concern `product`.
+    pub fn finding(self, gap: &Gap, product: Option<&str>) -> Option<Finding> {
+        let Self { snapshot, plan, cx, .. } = self;
+        let name = gap.products.iter().find(|name| product.is_none_or(|asked| asked == *name))?;
+        let record = match gap.cause {
+            Cause::Missing { payer } | Cause::OtherAccount { payer, .. } => {
+                &snapshot.records[payer]
+            }
+            Cause::UntypableEmail { account } => &snapshot.records[account],
+            Cause::Unearned(place) | Cause::Unmapped(place) | Cause::UnknownState(place) => {
+                snapshot.at(place).0
+            }
+        };
+        let pending = gap.is_mending(snapshot, plan, cx);
+        let change = gap.remedy(snapshot, plan).and_then(|wanted| snapshot.change_for(wanted));
+        let next_step = match (pending, change.map(|change| (change.id, change.state))) {
+            (true, _) => "nothing: a daemon or the next `custsync sync` mends it".to_owned(),
+            (_, Some((id, ChangeState::Held))) => {
+                format!("review change {id}, and `custsync approve {id}`")
+            }
+            (_, Some((id, ChangeState::Parked))) => {
+                format!("correct their details, or `custsync retry {id}`")
+            }
+            _ => self.next_step(gap, record),
+        };
+        Some(Finding {
+            kind: gap.kind(),
+            email: record.profile.email.clone().or(plan.canonical.profile.email.clone()),
+            product: name.clone(),
+            provider: cx.rules.name(gap.provider).to_owned(),
+            reason: self.reason(gap, name),
+            next_step,
+            customer: snapshot.customer,
+            record: cx.rules.label(record),
+            item: gap.item.clone(),
+            pending,
+            change: change.map(|change| change.id),
+        })
+    }
+
+    fn reason(self, gap: &Gap, product: &str) -> String {
+        let Self { snapshot, cx, .. } = self;
+        let delivery = || {
+            let mut all = cx.rules.deliverables.iter();
+            let deliverable =
+                all.find(|each| each.provider == gap.provider && each.item == gap.item);
+            deliverable
+                .and_then(|each| self.delivered(product, each))
+                .map(|each| each.reason)
+                .unwrap_or_default()
+        };
+        match gap.cause {
+            Cause::Missing { .. }
+                if cx.global.unknown_items.contains(&(gap.provider, gap.item.clone())) =>
+            {
+                format!("{} does not know the id {}", cx.rules.name(gap.provider), gap.item)
+            }
+            Cause::Missing { .. } => delivery(),
+            Cause::OtherAccount { account, .. } => {
+                let account = &snapshot.records[account];
+                let maybe = if people::must_choose(snapshot, gap.provider) {
+                    ", and they have another account there"
+                } else {
+                    ""
+                };
+                format!("the access is on the account of {}{maybe}", self.name_of(account))
+            }
+            Cause::UntypableEmail { .. } => {
+                "the account's email has an invisible mark, so they may be unable to sign in"
+                    .to_owned()
+            }
+            Cause::Unearned(_) => {
+                let unearned = cx.rules.products.get(product).map(|product| self.unearned(product));
+                format!("{}; {}", unearned.unwrap_or_default(), delivery())
+            }
+            Cause::Unmapped(_) => format!(
+                "custsync managed product {} under a mapping that has been removed",
+                gap.item
+            ),
+            Cause::UnknownState(place) => self.unknown_state(place),
+        }
+    }
+
+    fn unknown_state(self, place: Place) -> String {
+        let (record, holding) = self.snapshot.at(place);
+        let item = holding.items.first().map_or("their entry", |item| item.as_str());
+        format!(
+            "{item} of {} is in the state \"{}\", which neither grants nor revokes",
+            self.cx.rules.label(record),
+            holding.state
+        )
+    }
+
+    fn next_step(self, gap: &Gap, record: &Record) -> String {
+        let Self { snapshot, plan, cx, .. } = self;
+        let (provider, who) = (cx.rules.name(gap.provider), cx.rules.label(record));
+        let conflict = |kinds: &[ConflictKind]| {
+            plan.conflicts
+                .iter()
+                .find(|each| kinds.contains(&each.kind))
+                .map(|each| each.kind.next_step().to_owned())
+        };
+        match gap.cause {
+            Cause::Missing { .. } if cx.global.unknown_items.contains(&(gap.provider, gap.item.clone())) => {
+                "correct the id in the config; `custsync products` lists them".to_owned()
+            }
+            Cause::Missing { .. } => {
+                use ConflictKind::{Barred, EmailInUse, EmailTaken, NoEmail};
+                conflict(&[NoEmail, Barred, EmailTaken, EmailInUse]).unwrap_or_else(|| match self.collisions.is_empty() {
+                    true => format!("have them make an account at {provider} under this email, or `custsync link` one that they have"),
+                    false => EmailTaken.next_step().to_owned(),
+                })
+            }
+            Cause::OtherAccount { account, .. } => conflict(&[ConflictKind::WhichAccount, ConflictKind::EmailTaken]).unwrap_or_else(|| {
+                let account = cx.rules.label(&snapshot.records[account]);
+                format!("change the account's email at {provider}, or if they do use it, `custsync link {who} {account}`")
+            }),
+            Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
+            Cause::Unearned(_) | Cause::Unmapped(_) if gap.remedy(snapshot, plan).is_some() => format!("end it in the dashboard of {provider}"),
+            Cause::Unearned(_) | Cause::Unmapped(_) => format!("`custsync audit accept {who}` if it is a gift, or `custsync audit revoke {who}`"),
+            Cause::UnknownState(_) => format!("see at {provider} what it means, and grant or revoke by hand if need be"),
+        }
+    }
+
+    fn name_of(self, account: &Record) -> String {
+        let label = self.cx.rules.label(account);
+        account.profile.email.as_ref().map_or(label.clone(), |email| format!("{email} ({label})"))
+    }
+}

@@ -1,0 +1,116 @@
+//! People who share, hand on or misspell an email are told apart.
+
+use super::{ANN, BOB, findings, sql};
+use crate::harness::{GOLD_TO_VIDEO, Shop};
+
+const OFFICE: &str = "office@example.test";
+
+fn subscribe(shop: &Shop, email: &str, name: &str, plan: &str) -> (u64, u64) {
+    let customer = shop.billing.add_customer(email, name);
+    (customer, shop.billing.subscribe(customer, plan))
+}
+
+#[tokio::test]
+async fn a_second_payer_who_gets_their_own_email_gets_access_and_nobody_loses_any() {
+    let shop = Shop::new(&format!(
+        "{GOLD_TO_VIDEO}[products.extra]\nfrom.billing = [\"silver\"]\nto.video = 2"
+    ))
+    .await;
+    subscribe(&shop, ANN, "Ann", "gold");
+    let (bob, _) = subscribe(&shop, ANN, "Bob", "silver");
+    shop.sync().await.exits(0);
+    shop.billing.set_email(bob, BOB);
+    shop.sync().await.exits(3);
+    assert_eq!([ANN, BOB].map(|email| shop.video.find(email)[0].products()), [vec![1, 2], vec![2]]);
+    shop.run(&["changes"]).await.says("two people shared this account");
+    assert_eq!(shop.status().await["customers"], 2);
+}
+
+#[tokio::test]
+async fn one_person_who_pays_at_two_providers_stays_one() {
+    let shop = Shop::new("[products.premium]\nfrom = { billing = [\"gold\"], stripe = [\"price_gold\"] }\nto.video = 1").await;
+    let (ann, _) = subscribe(&shop, ANN, "Ann Lee", "gold");
+    shop.stripe.subscribe(&shop.stripe.add_customer(ANN, "LEE, Ann"), "price_gold");
+    shop.sync().await.exits(0);
+    shop.billing.set_email(ann, OFFICE);
+    shop.assert_quiet(0).await;
+    assert!(findings(&shop, 0).await.is_empty());
+}
+
+#[tokio::test]
+async fn a_newcomer_under_an_email_that_an_account_has_left_is_linked_only_if_the_names_agree() {
+    for (name, in_one_sync) in [("Bob", false), ("Bob", true), ("Ann", false)] {
+        let shop = Shop::new(GOLD_TO_VIDEO).await;
+        let (_, subscription) = subscribe(&shop, OFFICE, "Ann", "gold");
+        shop.sync().await.exits(0);
+        shop.billing.cancel(subscription);
+        shop.sync().await.exits(0);
+        shop.video.set_email(shop.video.find(OFFICE)[0].id, ANN);
+        if !in_one_sync {
+            shop.sync().await.exits(0);
+        }
+        let (newcomer, _) = subscribe(&shop, OFFICE, name, "gold");
+        shop.sync().await.exits(3);
+        assert_eq!(shop.video.holds(ANN, 1), name == "Ann", "{name}");
+        if name == "Bob" {
+            assert_eq!(shop.list("conflicts").await[0]["kind"], "email_taken");
+            assert_eq!(findings(&shop, 3).await, ["payment_without_access office@example.test"]);
+            shop.run(&["unlink", &format!("billing:{newcomer}")]).await.exits(0);
+            shop.sync().await.exits(0);
+            assert!(shop.video.holds(OFFICE, 1) && !shop.video.holds(ANN, 1));
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_link_asks_which_account_they_use_and_the_answer_moves_the_access_grant_first() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.video.give(shop.video.add_customer(ANN, "Ann"), 3);
+    shop.subscriber(OFFICE);
+    shop.sync().await.exits(0);
+    shop.run(&["link", ANN, OFFICE]).await.exits(0);
+    shop.assert_quiet(3).await;
+    assert_eq!(shop.list("conflicts").await[0]["kind"], "which_account");
+    shop.run(&["show", ANN]).await.says("signs in as office@example.test");
+    shop.run(&["link", ANN, OFFICE, "--use", BOB])
+        .await
+        .exits(2)
+        .says("names none of their accounts");
+
+    shop.run(&["link", ANN, OFFICE, "--use", ANN]).await.exits(0);
+    shop.video.clear_requests();
+    shop.sync().await.exits(0);
+    let methods: Vec<_> =
+        shop.video.writes().iter().map(|write| write.method.to_string()).collect();
+    assert_eq!(methods, ["PUT", "DELETE"]);
+    assert!(shop.video.holds(ANN, 1) && !shop.video.holds(OFFICE, 1));
+    assert!(findings(&shop, 0).await.is_empty());
+}
+
+#[tokio::test]
+async fn other_spellings_of_a_mailbox_match_and_no_mark_is_sent() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.video.add_customer("zoe@xn--mwe-sna.test", "Zoe");
+    shop.subscriber("zoe@MÖWE.test");
+    shop.subscriber("\u{200f}bo\u{ad}b@example.test");
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds("zoe@xn--mwe-sna.test", 1) && shop.video.holds(BOB, 1));
+    assert_eq!(shop.video.customers().len(), 2);
+
+    shop.run(&["erase", "zoe@möwe.test", "--yes"]).await.exits(0);
+    shop.subscriber("zoe@xn--mwe-sna.test");
+    shop.assert_quiet(0).await;
+    assert_eq!(shop.status().await["customers"], 1);
+}
+
+#[tokio::test]
+async fn keys_stored_under_the_old_rule_are_made_again_and_their_duplicates_reported() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.video.add_customer(ANN, "Ann");
+    shop.subscriber(BOB);
+    shop.sync().await.exits(0);
+    sql(&shop, r#"UPDATE records SET email_key = U&'\200Fann@example.test', profile = '{"email":"\u200fann@example.test"}'
+                  WHERE email_key = 'bob@example.test'; UPDATE installation SET rekey_emails = true"#).await;
+    shop.run(&["show", ANN]).await.exits(1).says("2 customers have it");
+    shop.run(&["audit"]).await.exits(3).says("invisible mark");
+}
