@@ -39,6 +39,7 @@ bench: postgres
 check-deploy: postgres
 	scripts/check-deploy.sh
 
-# A real sync with localstripe, a Stripe server that we did not write.
+# Real syncs with servers that we did not write, and through PgBouncer.
 test-interop: postgres
 	scripts/interop.sh
+	scripts/test-pooler.sh

@@ -119,12 +119,12 @@ impl Service<'_> {
         // A long migration is not a stuck loop, and killing it would only start it again.
         let _alive =
             AbortOnDropHandle::new(tokio::spawn(keep_beating(self.shared.liveness.clone())));
-        let mut told = false;
+        let mut told = None;
         while let Err(error) = self.store.migrate().await {
             if !error.may_pass() {
                 return Err(error.into());
             }
-            if !std::mem::replace(&mut told, true) {
+            if told.replace(error.to_string()) != told {
                 warn!(%error, "waiting for the database");
                 notify(&[NotifyState::Ready, NotifyState::Status("waiting for the database")]);
             }

@@ -3,8 +3,8 @@
 use sqlx::{AssertSqlSafe, Connection, Executor};
 
 use super::connection::pool::Pool;
-use super::connection::server::{self, NO_TEMPORARY_TABLES};
-use super::{Result, Store, connection, schema};
+use super::connection::server::{NO_TEMPORARY_TABLES, Server};
+use super::{Store, connection, schema};
 
 /// Starts every transaction of a dry run, and no statement of one runs outside a transaction.
 ///
@@ -51,11 +51,9 @@ impl Relation {
 
 impl Store {
     /// Copies every table and sequence of ours to a temporary one, on a connection of its own.
-    pub async fn dry_run(&self) -> Result<Self> {
+    pub async fn dry_run(&self) -> anyhow::Result<Self> {
         let mut real = self.conn().await?;
-        if !server::Server::read(&mut real).await?.has_temporary_tables {
-            return Err(sqlx::Error::Configuration(NO_TEMPORARY_TABLES.into()));
-        }
+        anyhow::ensure!(Server::read(&mut real).await?.has_temporary_tables, NO_TEMPORARY_TABLES);
         let relations: Vec<Relation> = sqlx::query_as(
             "SELECT relnamespace::regnamespace::text AS schema, quote_ident(relname) AS name,
                     relkind = 'S' AS is_sequence,

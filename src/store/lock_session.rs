@@ -73,7 +73,7 @@ impl LockSession {
         is_daemon: bool,
         patience: Duration,
     ) -> Result<Self> {
-        let mut conn = store.pool.connect().await?;
+        let mut conn = server::connect(store.pool.options(), patience).await?;
         let mark = SessionMark::leave(&mut conn).await?;
         sqlx::query(
             "SELECT set_config('idle_session_timeout', $1, false), set_config('jit', 'off', false),

@@ -106,7 +106,8 @@ impl Supervisor {
         let patience = engine.timing.patience;
         let locks =
             LockSession::take(&engine.store, engine.fingerprint, mode == Mode::Daemon, patience);
-        within(patience, locks).await
+        // Connecting has a limit of its own, whose error says more.
+        within(patience * 2, locks).await
     }
 
     pub async fn run(mut self, mut locks: Option<LockSession>) -> Result<()> {
@@ -119,9 +120,13 @@ impl Supervisor {
             if self.gives_up_on(&error) {
                 return Err(error);
             }
+            let until = match error {
+                Error::LeaseLost => "the providers are free",
+                _ => "the database answers again",
+            };
             let error = error.to_string();
             if last_error.as_ref() != Some(&error) || started.elapsed() > timing.patience * 2 {
-                warn!(error, "writing has stopped until the database answers again");
+                warn!(error, "writing has stopped until {until}");
             }
             last_error = Some(error);
             self.stop.run_until_cancelled(tokio::time::sleep(timing.heartbeat)).await;
@@ -142,11 +147,15 @@ impl Supervisor {
                 let opening = async {
                     // A pooler's mode may be what ended the last session.
                     if self.daemon.liveness.is_cut_off() {
-                        within(engine.timing.patience, engine.store.require_sessions()).await?;
+                        let limit = engine.timing.patience * 3;
+                        within(limit, engine.store.require_sessions()).await?;
                     }
                     Self::open_lock_session(&engine, self.mode).await
                 };
-                opening.await.inspect_err(|_| self.cut_off())?
+                let Some(opened) = self.stop.run_until_cancelled(opening).await else {
+                    return Ok(());
+                };
+                opened.inspect_err(|_| self.cut_off())?
             }
         };
         // After an outage, the process with the newer config may be the slower to reconnect.
