@@ -154,11 +154,6 @@ pub fn is_for_ever(cell: &str) -> bool {
     FOR_EVER.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
-/// Whether the cell is a date in any form that is read.
-pub fn resembles_one(cell: &str) -> bool {
-    looks_like_one(cell) || unix_time(cell).is_some()
-}
-
 /// The latest day that a cell can mean by itself.
 pub fn latest_day(cell: &str) -> Option<NaiveDate> {
     match parse(without_time(cell)) {

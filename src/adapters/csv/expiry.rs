@@ -14,7 +14,8 @@ static EXPIRY: WordList = WordList::new(
 );
 /// These, and the words below, mean an end only over dates.
 static END_PARTS: WordList = WordList::new(
-    "valid until through deadline lapse cutoff lastday terminat cancel deactivat churn suspen \
+    "valid until through deadline lapse cutoff lastday upto runsout timeout letztertag dernierjour \
+     últimodía ultimogiorno laatstedag sistadag ostatnidzień последнийдень terminat cancel deactivat churn suspen \
      offboard revoc remov enddat gültig laufzeit \
      austritt kündig befrist venc vigencia finaliz término termine einddat geldig slutdat giltig \
      gyldig päätty voimassa ważn zakończ końc platnost érvényes bitiş geçerli sonkullan berakhir \
@@ -26,6 +27,9 @@ static END_WORDS: WordList = WordList::new(
      departure close closes closed closing sortie radiation bis ende endet fin jusqu \
      hasta até fim fine fino tot einde slut slutt koniec konec loppu asti vége до по конец",
 );
+/// What `end` follows in a header with neither spaces nor capitals, such as `membershipend`.
+static ENDING_THINGS: WordList =
+    WordList::new("member subscription access period current plan contract licen");
 static START_WORDS: WordList =
     WordList::new("from since start validated validation ab von seit desde depuis");
 /// A payment card's month and year are no one's expiry.
@@ -77,8 +81,10 @@ pub struct Dates {
 
 #[derive(PartialEq)]
 pub enum Suspicion {
-    /// The file is not read until the config says.
-    Likely,
+    /// Its header hints at an end, and it holds dates.
+    ByHeader,
+    /// It holds dates that nothing else explains.
+    ByValues,
     Slight,
 }
 
@@ -92,7 +98,8 @@ pub struct Context {
 pub fn suspicion(title: &str, dates: &Dates, context: Context) -> Option<Suspicion> {
     let words = words::split(title);
     let key = words.concat();
-    let has_end_word = END_WORDS.has_any(&words);
+    let is_run_together = |word: &String| word.contains("end") && ENDING_THINGS.starts(word);
+    let has_end_word = END_WORDS.has_any(&words) || words.iter().any(is_run_together);
     let hints_at_end = has_end_word
         || (EXPIRY.occurs_in(&key)
             || END_PARTS.occurs_in(&key)
@@ -104,12 +111,12 @@ pub fn suspicion(title: &str, dates: &Dates, context: Context) -> Option<Suspici
         let is_vague_date =
             dates.possible * 2 > dates.filled || EXPIRY.occurs_in(&key) && dates.with_digits > 0;
         if dates.sure > 0 || is_vague_date && !OF_A_CARD.has_any(&words) {
-            return Some(Suspicion::Likely);
+            return Some(Suspicion::ByHeader);
         }
         return (EXPIRY.occurs_in(&key) && dates.filled > 0).then_some(Suspicion::Slight);
     }
     let is_next = NEXT.has_any(&words)
-        || words.iter().any(|word| word.starts_with("renewal") || word == "due");
+        || words.iter().any(|word| word.starts_with("renew") && word != "renewed" || word == "due");
     let is_other_day =
         words.iter().any(|word| OTHER_DAYS.starts(word)) || OTHER_DAY_PARTS.occurs_in(&key);
     let is_explained =
@@ -125,7 +132,7 @@ pub fn suspicion(title: &str, dates: &Dates, context: Context) -> Option<Suspici
         || dates.before_2000 * 2 > dates.sure
         || dates.sure >= ENOUGH_ROWS && dates.sure * 5 >= context.rows * 4;
     let is_likely = dates.future > 0 || dates.for_ever > 0 || !is_history;
-    Some(if is_likely { Suspicion::Likely } else { Suspicion::Slight })
+    Some(if is_likely { Suspicion::ByValues } else { Suspicion::Slight })
 }
 
 impl Dates {

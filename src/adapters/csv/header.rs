@@ -269,7 +269,11 @@ fn check_for_slip(line: &Line<'_>, column: CsvColumn, named: &Named) -> Result<(
     };
     let is_slip = |cell: &&str| {
         let near = |title: &&str| strsim::osa_distance(&spelling(cell), title) == 1;
-        cell.len() <= 40 && meant.iter().any(near) && !is_named(cell, named)
+        // `Expired` is a flag or a date, which its values tell.
+        cell.len() <= 40
+            && spelling(cell) != "expired"
+            && meant.iter().any(near)
+            && !is_named(cell, named)
     };
     line.filled().find(is_slip).map_or(Ok(()), |cell| {
         Err(format!(

@@ -57,10 +57,15 @@ pub fn settle(
                  `columns.expires`, or set that to false",
                 quote(&name)
             );
-            if suspicion == Suspicion::Likely {
-                return Err(problem);
+            // Beside a column that was taken for the expiry, only a header can rival it.
+            match (suspicion, outline.has_expiries) {
+                (Suspicion::ByHeader, _) if !survey.has_expiry_cells => return Err(problem),
+                (Suspicion::ByValues, false) => return Err(problem),
+                (Suspicion::ByValues | Suspicion::Slight, true) => {}
+                (Suspicion::ByHeader | Suspicion::Slight, _) => {
+                    outline.warnings.push(format!("the file {problem}"));
+                }
             }
-            outline.warnings.push(format!("the file {problem}"));
         }
         outline.unused_columns.push(name);
     }

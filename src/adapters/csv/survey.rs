@@ -17,6 +17,7 @@ const MAX_VALUE_BYTES: usize = 80;
 
 pub struct Survey<'a> {
     pub rows: usize,
+    pub has_expiry_cells: bool,
     pub expiries: Expiries<'a>,
     /// For each of the header's other email columns, the first line at which it has another address.
     pub other_emails: BTreeMap<usize, usize>,
@@ -38,13 +39,13 @@ pub struct Values {
 
 impl<'a> Survey<'a> {
     pub fn new(header: &'a Header, keys: &'a CsvKeys) -> Self {
-        let is_settled = keys.columns.contains_key(&CsvColumn::Expires);
         Self {
             rows: 0,
+            has_expiry_cells: false,
             expiries: Expiries::new(keys.date_format.as_deref(), keys.timezone),
             other_emails: BTreeMap::new(),
             header,
-            seeks_expiry: !is_settled && header.place(CsvColumn::Expires).is_none(),
+            seeks_expiry: !keys.columns.contains_key(&CsvColumn::Expires),
             widths: BTreeMap::from([(header.width(), 1)]),
             columns: vec![Values::default(); header.width()],
         }
@@ -59,6 +60,7 @@ impl<'a> Survey<'a> {
         *self.widths.entry(line.cells.len()).or_insert(0) += 1;
         let header = self.header;
         if let Some(cell) = header.cell(line, CsvColumn::Expires) {
+            self.has_expiry_cells = true;
             self.expiries.observe(cell);
         }
         // A repeated header or a totals row says nothing of its columns.

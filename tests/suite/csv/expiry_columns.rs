@@ -9,6 +9,9 @@ async fn a_column_that_may_be_the_expiry_is_never_passed_over() {
         ("ACCESS_END", &["31.01.21"]),
         ("Ended At (UTC)", &["", "2021-01-31 10:12"]),
         ("Leaving date", &["2021-01-31"]),
+        ("membershipend", &["2021-01-31 10:12"]),
+        ("Dernier jour", &["2021-01-31"]),
+        ("Renews on", &["2021-01-31"]),
         ("Enddatum", &["2021-01-31"]),
         ("Дата окончания", &["2021-01-31"]),
         ("終了日", &["令和3年1月31日"]),
@@ -78,4 +81,13 @@ async fn past_dates_that_read_as_history_get_a_warning() {
         assert_eq!(list.standings().await, "+".repeat(cells.len()));
         assert!(list.warnings().await.contains("may be its expiry column"), "{header}");
     }
+}
+
+#[tokio::test]
+async fn a_second_column_for_an_end_is_pointed_out() {
+    let headers = "End,Membership Expiry";
+    assert!(people("", headers, &[",2021-01-31"]).refusal().await.contains("Membership Expiry"));
+    let both = ["2099-01-31,2021-01-31"];
+    assert!(people("", headers, &both).warnings().await.contains("Membership Expiry"));
+    assert_eq!(people("columns.expires = 'End'", headers, &both).warnings().await, "");
 }

@@ -2,7 +2,8 @@
 
 use super::OwnWords;
 use super::vocabulary::{self, Class, INACTIVE, PAID, Term, UNPAID};
-use crate::adapters::csv::cell::{quote, quote_all};
+use crate::adapters::csv::cell::{self, quote, quote_all};
+use crate::adapters::csv::date;
 use crate::adapters::csv::header::Header;
 use crate::adapters::csv::settings::CsvColumn;
 use crate::adapters::csv::survey::{Survey, Values};
@@ -49,6 +50,8 @@ pub struct Column {
 pub enum Role {
     /// A word such as `paid` or `refunded`.
     Words,
+    /// The same, of the latest charge alone.
+    LastCharge,
     /// A yes or no under a header such as `Paid`. `is_ticked` says that some row has a yes.
     Earning {
         yes: Term,
@@ -65,6 +68,13 @@ pub enum Role {
     Suspect {
         money_only: bool,
     },
+}
+
+impl Role {
+    /// Whether the column says of every row whether it is paid.
+    pub fn has_words(self) -> bool {
+        matches!(self, Self::Words | Self::LastCharge | Self::Earning { .. })
+    }
 }
 
 #[derive(Default)]
@@ -93,7 +103,7 @@ impl Columns {
         let total = place_of(&TOTAL);
         for (place, title) in header.unused() {
             let values = survey.values(place);
-            let role = refunded_amount(title, total)
+            let role = refunded_amount(title, values, total)
                 .or_else(|| flag(title, values))
                 .or_else(|| named.is_none().then(|| found.words(title, values, own)).flatten());
             // A named column stands in for the others that say "paid", not for the refund flags.
@@ -113,9 +123,8 @@ impl Columns {
         found
     }
 
-    /// Whether some column says of every row whether it is paid.
     pub fn has_words(&self) -> bool {
-        self.all.iter().any(|column| matches!(column.role, Role::Words | Role::Earning { .. }))
+        self.all.iter().any(|column| column.role.has_words())
     }
 
     pub fn used(&self) -> impl Iterator<Item = &Column> {
@@ -143,10 +152,16 @@ impl Columns {
             .distinct()
             .flat_map(words::split)
             .any(|word| vocabulary::term(&[word]).is_some_and(|term| is_unmistakable(term, false)));
-        let counts =
-            has(&|term| term.class != Class::OffTopic && (term.is_telling || is_of_payment));
+        // `Confirmed` and `Declined` answer an invitation, but `Approved` and `Declined` a charge.
+        let is_outcome = has(&|term| term.class.ends())
+            && has(&|term| {
+                matches!(term.word, "approved" | "completed" | "success" | "successful")
+            });
+        let counts = is_outcome
+            || has(&|term| term.class != Class::OffTopic && (term.is_telling || is_of_payment));
         if counts && !is_off_topic || mentions_end || values.distinct().any(|cell| own.has(cell)) {
-            return Some(Role::Words);
+            let is_last = qualifiers.iter().any(|word| matches!(&**word, "last" | "latest"));
+            return Some(if is_last { Role::LastCharge } else { Role::Words });
         }
         let has_flags = values.distinct().any(|cell| vocabulary::yes_or_no(cell) == Some(false));
         if has_flags || has(&|term| !term.class.earns()) || is_of_payment && values.filled > 0 {
@@ -237,7 +252,15 @@ fn flag(title: &str, values: &Values) -> Option<Role> {
                 is_ticked: has(true),
             })
         }
-        Class::Refunded | Class::Cancelled | Class::Disputed => Some(Role::Ending(term)),
+        Class::Refunded | Class::Cancelled => {
+            // `Cancellation` may hold the terms of one.
+            let is_flag =
+                term.word.ends_with("ed") || values.filled == 0 || has(true) || has(false);
+            let has_marks =
+                values.has_numbers || terms_in(values).iter().any(|term| term.is_telling);
+            (is_flag || has_marks).then_some(Role::Ending(term))
+        }
+        Class::Disputed => Some(Role::Ending(term)),
         // Alone, these may describe the person.
         Class::Lapsed if word_count == 1 && matches!(term.word, "disabled" | "former") => None,
         Class::Lapsed | Class::Unpaid => is_yes_or_no.then_some(Role::Ending(term)),
@@ -245,9 +268,11 @@ fn flag(title: &str, values: &Values) -> Option<Role> {
     }
 }
 
-fn refunded_amount(title: &str, total: Option<usize>) -> Option<Role> {
+fn refunded_amount(title: &str, values: &Values, total: Option<usize>) -> Option<Role> {
     let (amount, rest): (Vec<_>, Vec<_>) =
         words::split(title).into_iter().partition(|word| AMOUNT.has(word));
-    let is_refund = !amount.is_empty() && vocabulary::term(&rest)?.class == Class::Refunded;
+    let is_amount = |value: &str| cell::cents(value).is_some() && date::latest_day(value).is_none();
+    let has_amounts = !amount.is_empty() || values.has_numbers && values.distinct().all(is_amount);
+    let is_refund = has_amounts && vocabulary::term(&rest)?.class == Class::Refunded;
     total.filter(|_| is_refund).map(|total| Role::RefundedAmount { total })
 }

@@ -5,14 +5,14 @@ mod orders;
 mod own_words;
 mod vocabulary;
 
-use chrono::{NaiveDate, Utc};
+use chrono::{Datelike, NaiveDate, Utc};
 
 pub use columns::Columns;
 use columns::{Column, Role};
 pub use orders::Orders;
 pub use own_words::OwnWords;
 pub use vocabulary::yes_or_no;
-use vocabulary::{CHARGEBACK, Class, DISPUTED, REFUNDED, Term};
+use vocabulary::{CHARGEBACK, Class, DISPUTED, NOT_ENDED, OVERDUE, REFUNDED, Term};
 
 use super::cell::{self, quote};
 use super::source::Line;
@@ -58,7 +58,7 @@ pub struct StatusReader<'a> {
 }
 
 /// What a row's other cells say, by which its flags are read.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Circumstances {
     is_running: bool,
     is_partly_refunded: bool,
@@ -75,12 +75,22 @@ impl<'a> StatusReader<'a> {
 
     /// Where a row's cells differ, the worst counts.
     pub fn read(&self, line: &Line<'_>, has_expiry: bool) -> Verdict {
-        let mut said: Vec<_> =
-            self.word_columns().filter_map(|column| self.word(column, line)).collect();
+        let (charges, others): (Vec<_>, Vec<_>) =
+            self.word_columns().partition(|column| matches!(column.role, Role::LastCharge));
+        let mut said: Vec<_> = others.iter().filter_map(|column| self.word(column, line)).collect();
+        let is_running = says(&said, Class::Active) || says(&said, Class::Running);
+        said.extend(charges.iter().filter_map(|column| match self.word(column, line)? {
+            // A subscription that goes on after a failed charge is still being collected.
+            Said::Known(Term { class: Class::Unpaid | Class::Lapsed, .. }) if is_running => {
+                Some(self.own.on_term(OVERDUE))
+            }
+            other => Some(other),
+        }));
         if self.is_blank(line) {
             said.extend(self.blank());
         }
-        let circumstances = self.circumstances(line, &said, has_expiry);
+        let circumstances =
+            Circumstances { is_running, has_expiry, ..self.amounts_and_disputes(line, &said) };
         let mut cancels_on = None;
         for column in &self.columns.all {
             let cell = line.at(column.place);
@@ -90,7 +100,7 @@ impl<'a> StatusReader<'a> {
                     == Some(Refund::Whole))
                 .then(|| self.own.on_term(REFUNDED)),
                 Role::Suspect { money_only } => self.suspect(column, cell, money_only),
-                Role::Words | Role::Earning { .. } | Role::DisputeWon => None,
+                Role::Words | Role::LastCharge | Role::Earning { .. } | Role::DisputeWon => None,
             });
         }
         self.weigh(said, cancels_on)
@@ -98,7 +108,7 @@ impl<'a> StatusReader<'a> {
 
     fn word_columns(&self) -> impl Iterator<Item = &'a Column> {
         let all = self.columns.all.iter();
-        all.filter(|column| matches!(column.role, Role::Words | Role::Earning { .. }))
+        all.filter(|column| column.role.has_words())
     }
 
     fn word(&self, column: &Column, line: &Line<'_>) -> Option<Said<'a>> {
@@ -126,20 +136,9 @@ impl<'a> StatusReader<'a> {
         })
     }
 
-    fn circumstances(&self, line: &Line<'_>, said: &[Said<'_>], has_expiry: bool) -> Circumstances {
-        let says = |class| {
-            said.iter().any(|said| match said {
-                Said::Known(term) => term.class == class,
-                Said::Active { usually, .. } => usually.unwrap_or(Class::Active) == class,
-                Said::Ended | Said::Unknown(_) => false,
-            })
-        };
-        let mut circumstances = Circumstances {
-            is_running: says(Class::Active) || says(Class::Running),
-            is_partly_refunded: says(Class::PartlyRefunded),
-            has_won_dispute: false,
-            has_expiry,
-        };
+    fn amounts_and_disputes(&self, line: &Line<'_>, said: &[Said<'_>]) -> Circumstances {
+        let is_partly_refunded = says(said, Class::PartlyRefunded);
+        let mut circumstances = Circumstances { is_partly_refunded, ..Circumstances::default() };
         for Column { place, role, .. } in &self.columns.all {
             match role {
                 Role::DisputeWon => {
@@ -165,13 +164,24 @@ impl<'a> StatusReader<'a> {
         cancels_on: &mut Option<NaiveDate>,
     ) -> Option<Said<'a>> {
         let answer = yes_or_no(cell);
-        if answer == Some(false) || cell::is_placeholder(cell) || cell::cents(cell) == Some(0) {
+        let (key, own_term) = (words::key(cell), vocabulary::term(&words::split(cell)));
+        let day = date::latest_day(cell);
+        // Databases write a missing date as zeros, or as the first day of their calendar.
+        let is_zero = key.starts_with('0') && !key.contains(|c| matches!(c, '1'..='9'))
+            || cell::cents(cell) == Some(0)
+            || day.is_some_and(|day| day.year() <= 1970);
+        if answer == Some(false)
+            || own_term == Some(NOT_ENDED)
+            || cell::is_placeholder(cell)
+            || is_zero
+        {
             return None;
         }
-        let (key, own_term) = (words::key(cell), vocabulary::term(&words::split(cell)));
         let is_partial =
             key == "partial" || own_term.is_some_and(|own| own.class == Class::PartlyRefunded);
-        let is_dated = date::resembles_one(cell);
+        let is_dated = day.is_some();
+        let is_notice =
+            !matches!(term.word, "revoked" | "widerrufen" | "terminated" | "voided" | "void");
         let term = match term.class {
             Class::Disputed if row.has_won_dispute || matches!(&*key, "won" | "warningclosed") => {
                 return None;
@@ -182,12 +192,14 @@ impl<'a> StatusReader<'a> {
                 return None;
             }
             // A subscription is cancelled on one day, and runs to the end of what was paid for.
-            Class::Cancelled if is_dated && (row.is_running || row.has_expiry) => return None,
+            Class::Cancelled if is_dated && is_notice && (row.is_running || row.has_expiry) => {
+                return None;
+            }
             Class::Cancelled if is_dated => {
-                *cancels_on = date::latest_day(cell).filter(|day| *day > Utc::now().date_naive());
+                *cancels_on = day.filter(|day| *day > Utc::now().date_naive());
                 Some(term).filter(|_| cancels_on.is_none())?
             }
-            Class::Cancelled if row.is_running && term.word.starts_with("cancel") => {
+            Class::Cancelled if row.is_running && is_notice => {
                 let problem = format!(
                     "it is active, but marked under {}; correct one of them, or add \"{}\" to \
                      `active_states` or `ended_states`",
@@ -252,6 +264,14 @@ impl<'a> StatusReader<'a> {
             None => self.own.listed().map_or(Verdict::Undecided(BLANK), earns),
         }
     }
+}
+
+fn says(said: &[Said<'_>], class: Class) -> bool {
+    said.iter().any(|said| match said {
+        Said::Known(term) => term.class == class,
+        Said::Active { usually, .. } => usually.unwrap_or(Class::Active) == class,
+        Said::Ended | Said::Unknown(_) => false,
+    })
 }
 
 fn unknown(column: &Column, cell: &str) -> Said<'static> {

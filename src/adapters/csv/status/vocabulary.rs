@@ -59,6 +59,8 @@ pub const UNPAID: Term = Term { word: "unpaid", class: Class::Unpaid, is_telling
 pub const INACTIVE: Term = Term { word: "inactive", class: Class::Lapsed, is_telling: true };
 pub const REFUNDED: Term = Term { word: "refunded", class: Class::Refunded, is_telling: true };
 pub const CHARGEBACK: Term = Term { word: "chargeback", class: Class::Refunded, is_telling: true };
+pub const NOT_ENDED: Term = Term { word: "valid", class: Class::Good, is_telling: false };
+pub const OVERDUE: Term = Term { word: "overdue", class: Class::Pending, is_telling: false };
 pub const DISPUTED: Term = Term { word: "disputed", class: Class::Disputed, is_telling: true };
 
 /// Each class with its telling words, and then those that other columns use too.
@@ -86,8 +88,8 @@ const TABLE: [(Class, &str, &str); 12] = [
     ),
     (
         Class::Good,
-        "paid in full, comped, complimentary",
-        "succeeded, success, successful, collected, captured, settled, authorized, authorised, \
+        "paid in full, comped, complimentary, succeeded",
+        "success, successful, collected, captured, settled, authorized, authorised, \
          complete, completed, processing, processed, confirmed, approved, accepted, valid, ok, \
          fulfilled, shipped, delivered, attending, checked in, registered, member, free, comp, \
          gift, gifted, abgeschlossen, bestätigt, in bearbeitung, gültig, terminée, confirmé, \
@@ -167,7 +169,7 @@ const TABLE: [(Class, &str, &str); 12] = [
 /// Words that add nothing to a status, as in `Declined patron`, `wc-refunded` or `is_active`.
 static FILLERS: WordList = WordList::new(
     "is was has fully wc patron member membership subscriber subscription customer user account \
-     access order payment purchase charge ticket plan ist zahlung abo bestellung mitglied paiement \
+     access order payment purchase charge ticket plan by admin seller buyer ist zahlung abo bestellung mitglied paiement \
      commande pedido",
 );
 static NEGATIONS: WordList = WordList::new("not never non nicht no não niet ej ikke nie не");
@@ -201,6 +203,7 @@ pub fn term(words: &[String]) -> Option<Term> {
         match TERMS.get(&negated.concat())?.class {
             Class::Paid => Some(UNPAID),
             Class::Active => Some(INACTIVE),
+            Class::Refunded | Class::Cancelled | Class::Disputed => Some(NOT_ENDED),
             _ => None,
         }
     })
