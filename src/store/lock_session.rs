@@ -131,12 +131,6 @@ impl LockSession {
     }
 }
 
-impl Store {
-    pub async fn daemons(&self, fingerprint: i64) -> Result<Daemons> {
-        daemons(&mut *self.conn().await?, fingerprint).await
-    }
-}
-
 /// `conn` must not be a dry run's, whose copy of the tables no daemon runs on.
 pub async fn daemons(conn: &mut Conn, fingerprint: i64) -> Result<Daemons> {
     let current = configs::current(conn).await?;

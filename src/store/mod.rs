@@ -48,7 +48,10 @@ pub fn may_pass(error: &sqlx::Error) -> bool {
         }
         other => matches!(
             other,
-            sqlx::Error::Io(_) | sqlx::Error::Protocol(_) | sqlx::Error::PoolTimedOut
+            sqlx::Error::Io(_)
+                | sqlx::Error::Protocol(_)
+                | sqlx::Error::PoolTimedOut
+                | sqlx::Error::PoolClosed
         ),
     }
 }

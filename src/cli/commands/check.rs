@@ -73,7 +73,11 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
             (store, _) => store.map_err(|error| error.to_string()),
         };
         let schema = format!("reachable, schema {}", Store::schema_version());
-        checks.push(Finding::new("database", store.clone().map(|_| schema)));
+        let tried = async { store.clone()?.warnings().await.map_err(|error| error.to_string()) };
+        checks.push(match tried.await {
+            Ok(warnings) => Finding { warnings, ..Finding::new("database", Ok(schema)) },
+            Err(why) => Finding::new("database", Err(why)),
+        });
         let providers = config.providers.keys().map(async |name| {
             let mut warnings = Vec::new();
             let found = check_provider(config, name, store.clone().ok(), &mut warnings).await;

@@ -16,6 +16,7 @@ async fn too_low_a_connection_limit_is_refused_and_a_low_one_works() {
     }
 
     let few = new_user(&shop, "five", "CONNECTION LIMIT 5").await;
+    run_at(&shop, &few, "check").await.exits(0).says("connections are free");
     run_at(&shop, &few, "plan").await.exits(0);
     run_at(&shop, &few, "sync").await.exits(0);
     assert_eq!(shop.video.holder_count(1), 60);
@@ -27,6 +28,7 @@ async fn check_and_plan_name_a_missing_right_to_temporary_tables() {
     let url = new_user(&shop, "user", "").await;
     assert!(!run_at(&shop, &url, "check").await.exits(0).stdout.contains("! database"));
     execute(&shop, &format!("REVOKE TEMP ON DATABASE {} FROM PUBLIC", database_of(&shop))).await;
+    run_at(&shop, &url, "check").await.exits(0).says("GRANT TEMPORARY");
     run_at(&shop, &url, "plan").await.exits(1).says("GRANT TEMPORARY");
     run_at(&shop, &url, "sync").await.exits(0);
 }

@@ -124,6 +124,8 @@ async fn a_daemon_stops_when_its_pooler_is_switched_to_transaction_mode() {
 async fn a_small_pool_works_and_check_names_one_that_is_too_small() {
     let shop = Shop::new(GOLD_TO_VIDEO).await;
     shop.billing.seed(0..60, Some("gold"));
+    let too_small = PgBouncer::start(&shop, "default_pool_size = 2").await;
+    run_at(&shop, &too_small.url, "check").await.exits(1).says("default_pool_size");
     let small = PgBouncer::start(&shop, "default_pool_size = 5").await;
     run_at(&shop, &small.url, "sync").await.exits(0);
     assert_eq!(shop.video.holder_count(1), 60);

@@ -1,6 +1,6 @@
 //! A database that others use too: another installation, an older version, another application.
 
-use custsync::store::{self, Store};
+use custsync::store::{self, Daemons, Store};
 use sqlx::{Connection, Executor, PgConnection};
 
 use super::{ANN, BOB, command_at, execute, new_user, providers_held, run_at, text};
@@ -29,8 +29,8 @@ async fn two_installations_in_two_schemas_each_do_their_own_work() {
     run_at(&shop, &staging, "sync").await.exits(0);
     let fingerprint = store::configs::current(&mut connect(&live).await).await.unwrap().unwrap();
     for (url, n) in [(&live, 1), (&staging, 0)] {
-        let running = Store::from_url(url).unwrap().daemons(fingerprint).await.unwrap();
-        assert_eq!([running.with_this_config, running.with_current_config, running.total], [n; 3]);
+        let running = store::daemons(&mut connect(url).await, fingerprint).await.unwrap();
+        assert_eq!(running, Daemons { with_this_config: n, with_current_config: n, total: n });
     }
     let second = Daemon::start(command_at(&shop, &staging)).await.ready().await;
     eventually("it holds both too", async || providers_held(&second).await == 2).await;
@@ -90,7 +90,7 @@ async fn another_applications_tables_are_named_and_left_alone() {
     assert_eq!(text(&shop, TABLES).await, "customers orders");
 
     execute(&shop, "DROP TABLE customers").await;
-    shop.run(&["check"]).await.exits(0);
+    shop.run(&["check"]).await.exits(0).says("another application's tables (orders)");
 }
 
 #[tokio::test]
