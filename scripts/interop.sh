@@ -1,13 +1,24 @@
 #!/bin/sh
-# Syncs localstripe, a Stripe server that we did not write, to the VHX sandbox with the real binary.
-# Needs python3 with venv.
+# Syncs localstripe to real Ghost, Gitea and SCIM servers, and to the VHX sandbox, with the real
+# binary. Everything listens and calls on loopback only.
+# Usage: interop.sh [vhx|scim|gitea|ghost]...
 set -eu
 cd "$(dirname "$0")/.."
 
-venv=target/interop-venv
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check localstripe==1.15.10
-
+scripts/interop/install.sh
 . scripts/debug-build.sh
-export SANDBOX_CUSTOMERS=0 no_proxy=127.0.0.1
-exec "$sandbox" "$venv/bin/python" scripts/interop.py "$custsync"
+export INTEROP_BINARY="$custsync" SANDBOX_CUSTOMERS=0 no_proxy=127.0.0.1 PYTHONDONTWRITEBYTECODE=1
+
+# They spend much of their time waiting, so they run side by side.
+[ $# -gt 0 ] || set -- vhx scim gitea ghost
+runs=
+for name; do
+    "$sandbox" target/interop/python/bin/python scripts/interop/main.py "$name" >"target/interop/run-$name.log" 2>&1 &
+    runs="$runs $name:$!"
+done
+status=0
+for run in $runs; do
+    wait "${run#*:}" || status=1
+    sed "s/^/${run%:*}: /" "target/interop/run-${run%:*}.log"
+done
+exit "$status"

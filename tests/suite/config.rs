@@ -68,9 +68,12 @@ fn examples() -> PathBuf {
 /// Sets every variable that the text names.
 fn variables_for(text: &str) -> Environment {
     let names = text.split(['"', ' ']).filter(|word| word.starts_with(char::is_uppercase));
-    names
-        .map(|name| (name, if name == "DATABASE_URL" { "postgres://db/shop" } else { SECRET }))
-        .collect()
+    let value = |name| match name {
+        "DATABASE_URL" => "postgres://db/shop",
+        "GHOST_ADMIN_API_KEY" => "a1:b2",
+        _ => SECRET,
+    };
+    names.map(|name| (name, value(name))).collect()
 }
 
 fn load_example(path: &Path) -> Config {

@@ -10,6 +10,7 @@ mod crashes;
 mod csv;
 mod csv_damage;
 mod daemon;
+mod manifest;
 mod postgres;
 mod private_database;
 mod races;

@@ -59,6 +59,8 @@ pub enum Command {
         #[command(flatten)]
         format: Format,
     },
+    /// List or print the built-in manifests, or test a provider's against its API
+    Manifest(ManifestArgs),
     /// Read every provider and print what sync would change, without changing anything
     Plan(Format),
     /// Read every provider, push until nothing more can be done, and exit
@@ -164,6 +166,26 @@ pub struct Selection {
     /// All that are waiting now
     #[arg(long)]
     pub all: bool,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
+pub struct ManifestArgs {
+    #[command(subcommand)]
+    pub action: Option<ManifestAction>,
+    /// The built-in manifest to print; without it, they are listed
+    pub kind: Option<String>,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum ManifestAction {
+    /// Make each read that a provider's manifest declares, and show how it is understood
+    Test {
+        /// The provider's name in the config
+        provider: String,
+        #[command(flatten)]
+        format: Format,
+    },
 }
 
 #[derive(Debug, clap::Args)]

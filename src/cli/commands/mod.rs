@@ -5,6 +5,7 @@ mod changes;
 mod check;
 mod conflicts;
 mod decide;
+mod manifest;
 mod mapped_ids;
 mod plan;
 mod status;
@@ -17,7 +18,7 @@ use std::path::Path;
 use anyhow::Result;
 use clap::CommandFactory;
 
-use super::args::{Args, Command};
+use super::args::{Args, Command, ManifestAction};
 use super::output::Out;
 use super::session::{self, with_engine, with_store};
 use super::{Exit, demo, service};
@@ -54,6 +55,12 @@ async fn dispatch(command: Command, path: &Path, out: &mut Out) -> Result<Exit> 
             Ok(Exit::Done)
         }
         Command::Check { offline, format } => check::run(&config()?, offline, format, out).await,
+        Command::Manifest(args) => match args.action {
+            Some(ManifestAction::Test { provider, format }) => {
+                manifest::test(&config()?, &provider, format, out).await
+            }
+            None => manifest::show(args.kind.as_deref(), out),
+        },
         Command::Plan(format) => plan(&config()?, format, out).await,
         Command::Sync(format) => sync(&config()?, format, &service::stop_on_signal()?, out).await,
         Command::Run => {

@@ -22,6 +22,8 @@ pub trait VendorFixture: Vendor + Sized {
     const TAKES_ANY_SEARCH_KEY: bool = false;
     /// Whether a webhook's proof covers its body.
     const SIGNS_BODY: bool = false;
+    /// A manifest reads before and after each write, and knows no prices.
+    const IS_MANIFEST: bool = false;
 
     /// The kind's own config keys.
     fn keys(sandbox: &Sandbox<Self>) -> Value {

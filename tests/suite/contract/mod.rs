@@ -4,13 +4,16 @@
 macro_rules! contract {
     ($($test:ident),+ $(,)?) => {$(
         mod $test {
-            contract!(@vendors $test: vhx, invoiced, devmate, bepaid, stripe);
+            use crate::contract::manifests as described;
+            use custsync::sandbox;
+            contract!(@vendors $test in sandbox: vhx, invoiced, devmate, bepaid, stripe);
+            contract!(@vendors $test in described: paddle, in_record, own_list, per_product);
         }
     )+};
-    (@vendors $test:ident: $($vendor:ident),+) => {$(
+    (@vendors $test:ident in $home:ident: $($vendor:ident),+) => {$(
         #[tokio::test]
         async fn $vendor() {
-            use custsync::sandbox::$vendor::{Account, Quirks};
+            use self::$home::$vendor::{Account, Quirks};
             for (name, quirks) in [("plain", Quirks::default()), ("awkward", Quirks::awkward())] {
                 println!("under {name} quirks");
                 super::$test(crate::contract::harness::Harness::<Account>::under(quirks).await).await;
@@ -34,6 +37,7 @@ mod devmate;
 mod fixture;
 mod harness;
 mod invoiced;
+mod manifests;
 mod mutations;
 mod read_faults;
 mod reading;

@@ -117,6 +117,9 @@ async fn the_catalogue_has_the_item_with_its_price<V: VendorFixture>(harness: Ha
     assert_eq!(catalogue.is_some(), V::HAS_CATALOGUE);
     if let Some(catalogue) = catalogue {
         let item = catalogue.iter().find(|item| item.id == ItemId::new(V::ITEM)).unwrap();
+        if V::IS_MANIFEST {
+            return assert!(item.name.is_some());
+        }
         let monthly =
             item.prices.iter().find(|price| price.per.as_deref() == Some("month")).unwrap();
         assert!(

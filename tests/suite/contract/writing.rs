@@ -24,12 +24,16 @@ contract!(
     leave_to_write_is_asked_after_pacing,
 );
 
+fn requests_to_write<V: VendorFixture>(harness: &Harness<V>) -> usize {
+    if V::IS_MANIFEST { harness.sandbox.writes().len() } else { harness.sandbox.request_count() }
+}
+
 async fn a_create_carries_every_field_in_one_request<V: VendorFixture>(harness: Harness<V>) {
     if !harness.can_create() {
         return;
     }
     let record = harness.create(ANN).await.unwrap().records.remove(0);
-    assert_eq!(harness.sandbox.request_count(), 1);
+    assert_eq!(requests_to_write(&harness), 1);
     for &field in &harness.capabilities.fields {
         let shown = |profile: &Profile| profile.get(field).as_ref().map(Value::comparable);
         assert_eq!(shown(&record.profile), shown(&person(ANN)), "{field}");
@@ -88,7 +92,7 @@ async fn a_grant_delivers<V: VendorFixture>(harness: Harness<V>) {
     let ann = harness.add_ann();
     let grant = |item| harness.write(Write::Grant { record: ann.clone(), target: target(item) });
     let granted = grant(V::ITEM).await.unwrap().holdings;
-    assert_eq!(harness.sandbox.request_count(), 1);
+    assert_eq!(requests_to_write(&harness), 1);
     assert!(harness.is_active(&granted[0]));
     assert_eq!(harness.record(&ann, &[]).await.unwrap().unwrap().holdings, granted);
     fails!(grant("999").await, UnknownItem);
@@ -106,7 +110,8 @@ async fn a_revoke_ends_its_holding_and_may_be_repeated<V: VendorFixture>(harness
         Write::Revoke { record: ann.clone(), holding: anns.clone(), target: target(V::ITEM) };
     let ended = harness.write(revoke.clone()).await.unwrap().holdings;
     assert_eq!(harness.sandbox.writes().len(), 1);
-    assert!(ended[0].id == anns && ended[0].state.is_gone(), "{ended:?}");
+    let is_over = ended[0].state.is_gone() || ended[0].state.as_str() == "suspended";
+    assert!(ended[0].id == anns && is_over, "{ended:?}");
 
     let left = harness.record(&ann, &[&anns]).await.unwrap().unwrap().holdings;
     assert!(!left.iter().any(|holding| harness.is_active(holding)), "{left:?}");
@@ -230,5 +235,5 @@ async fn leave_to_write_is_asked_after_pacing<V: VendorFixture>(harness: Harness
     // The write is polled first, and is waiting for its permit when the permit expires.
     let (written, ()) = tokio::join!(harness.provider.write(&write, &permit), withdraw);
     fails!(written, Throttled);
-    assert_eq!(harness.sandbox.request_count(), 0);
+    assert_eq!(requests_to_write(&harness), 0);
 }
