@@ -20,6 +20,8 @@ keys! {
         to: Deferred = deferred(by_name(Shape::Target)).required("say what delivers it, as in to = { video = 1 }"),
         /// How long access stays once it is no longer earned.
         grace: Duration = duration(Duration::ZERO..=3650 * DAY).or("0s"),
+        /// How long a one-time purchase earns it. Without this key, it does for good.
+        lasts: Option<Duration> = duration(Duration::from_secs(1)..=3650 * DAY).optional(),
         /// Which access is taken back.
         revoke: RevokeMode = word().or("lapsed"),
         /// The product's former name.
@@ -45,11 +47,18 @@ pub fn read(
 }
 
 fn product(table: Table<'_>, providers: &Providers) -> Result<Product<String>> {
-    let ProductKeys { from, to, grace, revoke, renamed_from } =
+    let ProductKeys { from, to, grace, lasts, revoke, renamed_from } =
         ProductKeys::keys().read(table.clone())?;
     let from = earners(&from.entry(&table)?, providers)?;
     let to = deliveries(&to.entry(&table)?, &from, providers)?;
-    Ok(Product { from, to, grace, revoke, renamed_from })
+    let can_be_bought = |(name, items): (&String, &ItemSet)| {
+        *items != ItemSet::Any && providers[name].settings.has_purchases()
+    };
+    if lasts.is_some() && !from.iter().any(can_be_bought) {
+        let fix = "times one-time purchases, and `from` names no id at a provider that has them; to time other access, use `expires_in` under `to`";
+        return Err(table.error_at("lasts", fix));
+    }
+    Ok(Product { from, to, grace, revoke, lasts, renamed_from })
 }
 
 /// The entries of a table whose keys are providers.

@@ -48,13 +48,15 @@ fn provider(table: Table<'_>) -> Result<ProviderConfig> {
     let table = allow_keys(table, kind)?;
     let settings = (kind.keys)().read_among_others(&table)?;
     let keys = ProviderKeys::keys().read_among_others(&table)?;
+    let frugal = |key| settings.frugal_intervals().filter(|_| table.get(key).is_none());
     Ok(ProviderConfig {
+        interval: frugal("interval").map_or(keys.interval, |usual| usual.poll),
+        full_interval: frugal("full_interval")
+            .map_or(keys.full_interval, |usual| usual.full_listing),
         kind: kind.name,
         capabilities: settings.capabilities(),
         policy: policy(&table, &keys, kind, &*settings)?,
         settings,
-        interval: keys.interval,
-        full_interval: keys.full_interval,
         renamed_from: keys.renamed_from,
         moved_from: keys.moved_from,
     })
@@ -123,7 +125,12 @@ fn policy(
         Some(entry) => active_states(&entry, kind, &capabilities)?,
         None => capabilities.active_states(),
     };
-    Ok(ProviderPolicy { create, active_states, default_product })
+    Ok(ProviderPolicy {
+        create,
+        active_states,
+        default_product,
+        payments: settings.payment_policy(),
+    })
 }
 
 fn active_states(

@@ -147,6 +147,8 @@ pub enum Hold {
         provider: String,
     },
     ConfigEdit,
+    /// This version reads a row differently from the version that stored it.
+    Upgrade,
     /// The customer turned out to be two people, and the other one pays for it.
     Parted,
     /// Only a person's request calls for it.
@@ -159,6 +161,9 @@ impl std::fmt::Display for Hold {
             Self::Vanished { provider } => write!(
                 f,
                 "more than half of the records at {provider} vanished at once; check that it reads the right account or file"
+            ),
+            Self::Upgrade => f.write_str(
+                "this version of custsync may read their row differently from the last one",
             ),
             Self::ConfigEdit => f.write_str("a config edit caused this revoke"),
             Self::Parted => f.write_str(

@@ -13,6 +13,8 @@ word_enum!(ConflictKind {
     NoEmail,
     /// Whether an earned holding is in force has been unknown for an hour.
     Unclear,
+    /// A customer's bank took back a payment for access that they still have.
+    LostDispute,
     /// A customer has several accounts at a provider that delivers, under different emails.
     WhichAccount,
 });
@@ -36,6 +38,9 @@ impl ConflictKind {
             }
             Self::WhichAccount => {
                 "ask which they sign in with, and answer with `custsync link A B --use EMAIL`"
+            }
+            Self::LostDispute => {
+                "`custsync audit revoke WHO` ends their access and `custsync audit accept WHO` keeps it; `on_dispute` decides for everyone"
             }
             Self::NoEmail => "add an email where the customer pays",
         }

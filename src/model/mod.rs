@@ -25,7 +25,10 @@ pub use finding::{FindingCounts, FindingKind};
 pub use holding::{HoldingData, HoldingState, Standing};
 pub use ids::{ChangeId, CustomerId, HoldingId, ItemId, ProviderId, RecordId};
 pub use payment::{Dispute, Payment};
-pub use policy::{CreateMode, FieldRule, GuardLimits, Product, ProviderPolicy, RevokeMode, Wins};
+pub use policy::{
+    CreateMode, FieldRule, GuardLimits, OnDispute, OnPause, PaymentPolicy, Product, ProviderPolicy,
+    RevokeMode, Wins,
+};
 pub use profile::{Address, Field, PostalAddress, Profile, Value};
 pub use record::{Presence, RecordData};
 pub use target::{ItemSet, Options, Period, Target, Terms, Tier};

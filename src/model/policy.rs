@@ -15,6 +15,9 @@ pub struct Product<P> {
     pub to: Vec<(P, Target)>,
     pub grace: Duration,
     pub revoke: RevokeMode,
+    /// How long one purchase earns it. `None` is for good.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lasts: Option<Duration>,
     #[serde(skip)]
     pub renamed_from: Option<String>,
 }
@@ -47,6 +50,31 @@ pub struct ProviderPolicy {
     pub active_states: BTreeSet<String>,
     /// What a record is made with, where a create needs an item and none is earned.
     pub default_product: Option<Target>,
+    #[serde(skip_serializing_if = "PaymentPolicy::is_default")]
+    pub payments: PaymentPolicy,
+}
+
+/// What follows when a holding stays active, and its money does not come.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub struct PaymentPolicy {
+    pub on_dispute: OnDispute,
+    pub on_pause: OnPause,
+}
+
+word_enum!(OnDispute { Ask, End, Keep });
+
+word_enum!(OnPause { Keep, End });
+
+impl Default for PaymentPolicy {
+    fn default() -> Self {
+        Self { on_dispute: OnDispute::Ask, on_pause: OnPause::Keep }
+    }
+}
+
+impl PaymentPolicy {
+    fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]

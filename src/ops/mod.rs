@@ -16,6 +16,7 @@ mod planned;
 pub mod relink;
 pub mod status;
 pub mod sync;
+pub mod usage;
 pub mod who;
 
 use crate::engine;

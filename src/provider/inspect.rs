@@ -24,6 +24,16 @@ pub trait Inspect: Send + Sync {
         Ok(Vec::new())
     }
 
+    /// What reading an idle account costs. `None` leaves it to a rough guess.
+    async fn costs(&self, _size: AccountSize) -> Option<Costs> {
+        None
+    }
+
+    /// The reads that the vendor allows in a month. `None` if that is at least `needed`.
+    async fn allocation_below(&self, _needed: u64) -> Result<Option<u64>> {
+        Ok(None)
+    }
+
     /// How a provider that is a file is understood, so that a person can see a misreading.
     async fn describe(&self) -> Result<Option<FileReport>> {
         Ok(None)
@@ -43,6 +53,27 @@ pub trait Inspect: Send + Sync {
     async fn search(&self, _terms: &[(String, String)], _limit: usize) -> Result<Vec<RecordData>> {
         Err(Error::Refused("this kind of provider has no search".to_owned()))
     }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct AccountSize {
+    pub records: u64,
+    pub holdings: u64,
+    pub mapped_ids: u64,
+}
+
+impl AccountSize {
+    /// The requests for one list of its records and one of its holdings.
+    pub fn pages(self, page_size: u64) -> u64 {
+        self.records.div_ceil(page_size).max(1) + self.holdings.div_ceil(page_size).max(1)
+    }
+}
+
+/// In requests.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Costs {
+    pub poll: u64,
+    pub full_listing: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

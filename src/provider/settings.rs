@@ -12,7 +12,7 @@ use url::{Host, Url};
 use super::{AdapterDeps, Provider, Result};
 use crate::document::keys::{Keys, Rule, Type, duration, flag, keys, secret, text, whole_number};
 use crate::document::{self, DAY, HOUR, Table};
-use crate::model::{Capabilities, ItemId, Terms};
+use crate::model::{Capabilities, ItemId, PaymentPolicy, Terms};
 
 const MAX_RATE: u32 = 1_000_000;
 
@@ -55,10 +55,36 @@ pub trait Settings: Any + Debug + Send + Sync {
         None
     }
 
+    /// Whether some of its holdings are one-time purchases, to which `lasts` applies.
+    fn has_purchases(&self) -> bool {
+        false
+    }
+
+    fn payment_policy(&self) -> PaymentPolicy {
+        PaymentPolicy::default()
+    }
+
+    /// Whether this version may read an unchanged row as ended or gone, where the last release did
+    /// not. Revokes that follow from the first reading after an upgrade are then held.
+    fn reads_differently(&self) -> bool {
+        false
+    }
+
+    /// The intervals to use where the config sets none, if the usual ones would cost too much.
+    fn frugal_intervals(&self) -> Option<Intervals> {
+        None
+    }
+
     /// A key that `create = "all"` needs and that is not set, with what it should hold.
     fn lacks_to_create_everyone(&self) -> Option<(&'static str, &'static str)> {
         None
     }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Intervals {
+    pub poll: Duration,
+    pub full_listing: Duration,
 }
 
 impl<S: Settings> Keys<S> {

@@ -33,6 +33,8 @@ pub enum Cause {
     Unearned(Place),
     /// We gave or adopted it under a mapping that has been removed.
     Unmapped(Place),
+    /// It is earned by the holding at this place, for which no money comes.
+    Uncollected(Place),
     UnknownState(Place),
 }
 
@@ -42,15 +44,19 @@ impl Gap {
             Cause::Missing { .. } | Cause::OtherAccount { .. } | Cause::UntypableEmail { .. } => {
                 FindingKind::PaymentWithoutAccess
             }
-            Cause::Unearned(_) | Cause::Unmapped(_) => FindingKind::AccessWithoutPayment,
+            Cause::Unearned(_) | Cause::Unmapped(_) | Cause::Uncollected(_) => {
+                FindingKind::AccessWithoutPayment
+            }
             Cause::UnknownState(_) => FindingKind::Unknown,
         }
     }
 
-    /// The access that nothing pays for.
+    /// The holding that a person can rule on: access that nothing pays for, or what fails to pay.
     pub fn unpaid(&self) -> Option<Place> {
         match self.cause {
-            Cause::Unearned(place) | Cause::Unmapped(place) => Some(place),
+            Cause::Unearned(place) | Cause::Unmapped(place) | Cause::Uncollected(place) => {
+                Some(place)
+            }
             _ => None,
         }
     }
@@ -70,6 +76,7 @@ impl Gap {
             (Cause::Unearned(place) | Cause::Unmapped(place), Write::Revoke { holding, .. }) => {
                 *holding == snapshot.at(place).1.id
             }
+            (Cause::Uncollected(_), Write::Revoke { target, .. }) => target.item == self.item,
             _ => false,
         })
     }

@@ -1,7 +1,8 @@
 //! Two customers with one email. They are never merged, and neither may harm the other.
 
+use super::products::{Entitlement, entitlement};
 use super::{Context, Plan, Snapshot};
-use crate::model::{ConflictKind, EmailKey, ProviderId, Standing, Time};
+use crate::model::{ConflictKind, EmailKey, ProviderId, Time};
 
 /// Another customer's record that has one of this customer's emails.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -60,8 +61,7 @@ fn email_use(snapshot: &Snapshot, email: &EmailKey, cx: Context<'_>) -> Option<E
 
 fn earned_products(snapshot: &Snapshot, cx: Context<'_>) -> Vec<String> {
     let earned = cx.rules.products.iter().filter(|(_, product)| {
-        super::products::candidates(snapshot, product)
-            .any(|(record, holding)| cx.standing(record, holding) == Standing::Active)
+        matches!(entitlement(snapshot, product, cx), Entitlement::Earned(_))
     });
     earned.map(|(name, _)| name.clone()).collect()
 }

@@ -23,6 +23,9 @@ impl Digest {
             text.extend(["\0", item.as_str()]);
         }
         text.extend(holding.until.map(|until| format!("\0{}", until.timestamp())));
+        if !holding.payment.is_empty() {
+            text.extend(serde_json::to_string(&holding.payment));
+        }
         Self::of_text(&text)
     }
 
@@ -133,6 +136,9 @@ pub struct Earner {
     pub holding: HoldingId,
     /// Its state then. If that is unchanged when it stops earning, the config stopped it.
     pub was: Digest,
+    /// When the config had it stop earning, by `lasts` or `on_pause`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ends_at: Option<Time>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -22,6 +22,8 @@ pub struct ProviderRules {
     pub name: String,
     pub capabilities: Capabilities,
     pub policy: ProviderPolicy,
+    /// See `Settings::reads_differently`.
+    pub reads_differently: bool,
 }
 
 /// One item at one provider, with each product that delivers it.
@@ -94,6 +96,8 @@ pub struct GlobalState {
     pub unknown_items: BTreeSet<(ProviderId, ItemId)>,
     /// Customers are still being planned again after a config edit.
     pub after_edit: bool,
+    /// The providers that this version is reading for the first time since an upgrade.
+    pub rereading: Vec<ProviderId>,
     pub freshness: BTreeMap<ProviderId, Freshness>,
 }
 
@@ -122,7 +126,7 @@ impl Context<'_> {
         let mut named =
             self.rules.products.values().filter_map(|product| product.from.get(&record.provider));
         holding.provenance.origin != Origin::Granted
-            && named.any(|items| items.matches(&holding.items))
+            && named.any(|items| holding.is_named_by(items))
             && self.standing(record, holding) == Standing::Active
     }
 
@@ -144,7 +148,8 @@ impl Context<'_> {
         if !record.is_live() || holding.state.is_gone() {
             Standing::Ended
         } else if provider.policy.active_states.contains(holding.state.as_str()) {
-            if expired { Standing::Ended } else { Standing::Active }
+            let is_stopped = holding.is_stopped(provider.policy.payments, self.now());
+            if expired || is_stopped { Standing::Ended } else { Standing::Active }
         } else if self.meaning(record, holding).is_some() {
             Standing::Ended
         } else {

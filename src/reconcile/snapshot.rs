@@ -2,7 +2,7 @@
 
 use super::{Basis, FieldMemory, Provenance, Wanted};
 use crate::model::{
-    ChangeId, ChangeState, CustomerId, Field, GuardClass, HoldingId, HoldingState, ItemId,
+    ChangeId, ChangeState, CustomerId, Field, GuardClass, HoldingId, HoldingState, ItemId, Payment,
     Presence, Profile, ProviderId, RecordId, Time, Value, Write,
 };
 
@@ -111,6 +111,7 @@ pub struct Holding {
     pub items: Vec<ItemId>,
     pub state: HoldingState,
     pub until: Option<Time>,
+    pub payment: Payment,
     /// When it was last read by id, or seen to change.
     pub read_at: Time,
     pub provenance: Provenance,

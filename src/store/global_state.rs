@@ -21,6 +21,7 @@ struct Row {
     providers: Json<Vec<(ProviderId, i64, Option<ItemSet>)>>,
     freshness: Json<BTreeMap<ProviderId, Freshness>>,
     unknown_items: Json<Vec<(ProviderId, ItemId)>>,
+    rereading: Vec<ProviderId>,
     config: Option<i64>,
     after_edit: bool,
     anyone_erased: bool,
@@ -33,6 +34,7 @@ pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
                     'polled_at', polled_at, 'failing', poll_error IS NOT NULL)), '{}') FROM providers) AS freshness,
                 (SELECT coalesce(json_agg(json_build_array(provider_id, item)), '[]') FROM unknown_items) AS unknown_items,
                 (SELECT fingerprint FROM configs ORDER BY generation DESC LIMIT 1) AS config,
+                ARRAY(SELECT id FROM providers WHERE rereading IS NOT NULL) AS rereading,
                 EXISTS (SELECT FROM dirty WHERE after_edit) AS after_edit,
                 EXISTS (SELECT FROM erased) AS anyone_erased",
     )
@@ -45,6 +47,7 @@ pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
         listed: listed.collect(),
         unknown_items: row.unknown_items.0.into_iter().collect(),
         after_edit: row.after_edit,
+        rereading: row.rereading,
         freshness: row.freshness.0,
     };
     Ok(Overview { global, config: row.config, epochs, anyone_erased: row.anyone_erased })

@@ -4,7 +4,7 @@ use sqlx::types::Json;
 
 use super::{Conn, Result, SeenRows, column};
 use crate::model::{
-    HoldingData, HoldingId, HoldingState, ItemId, ItemSet, ProviderId, RecordId, Time,
+    HoldingData, HoldingId, HoldingState, ItemId, ItemSet, Payment, ProviderId, RecordId, Time,
 };
 
 /// Enough of a stored holding to tell whether a reading changes it.
@@ -21,6 +21,8 @@ pub struct Known {
 
 pub struct HoldingRow<'a> {
     pub data: &'a HoldingData,
+    /// The data's own, with what is carried over from the stored row.
+    pub payment: Payment,
     pub hash: i64,
     pub read_at: Time,
 }
@@ -37,6 +39,22 @@ pub async fn known(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Resul
     .bind(ids)
     .fetch_all(conn)
     .await
+}
+
+#[derive(sqlx::FromRow)]
+pub struct Billed {
+    pub remote_id: HoldingId,
+    pub items: Json<Vec<ItemId>>,
+    pub payment: Json<Payment>,
+}
+
+pub async fn billed(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Result<Vec<Billed>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    let select = "SELECT remote_id, items, coalesce(payment, '{}') AS payment
+                  FROM holdings WHERE remote_id = ANY($2) AND provider_id = $1";
+    sqlx::query_as(select).bind(provider).bind(ids).fetch_all(conn).await
 }
 
 /// The record's holdings that are not gone, each with its items.
@@ -58,20 +76,21 @@ pub async fn of_record(
 
 pub async fn insert(conn: &mut Conn, provider: ProviderId, rows: &[HoldingRow<'_>]) -> Result<()> {
     let sql = r#"
-        INSERT INTO holdings (remote_id, provider_id, record_id, items, state, until, hash, read_at, slot)
-        SELECT id, $1, record, items::jsonb, state, until, hash, read_at, nextval('slots')
+        INSERT INTO holdings (remote_id, provider_id, record_id, items, state, until, hash, read_at, payment, slot)
+        SELECT id, $1, record, items::jsonb, state, until, hash, read_at, payment::jsonb, nextval('slots')
         FROM (SELECT unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]),
-                     unnest($6::timestamptz[]), unnest($7::bigint[]), unnest($8::timestamptz[]))
-            AS t (id, record, items, state, until, hash, read_at)"#;
+                     unnest($6::timestamptz[]), unnest($7::bigint[]), unnest($8::timestamptz[]),
+                     unnest($9::text[]))
+            AS t (id, record, items, state, until, hash, read_at, payment)"#;
     write(conn, sql, provider, rows).await
 }
 
 pub async fn update(conn: &mut Conn, provider: ProviderId, rows: &[HoldingRow<'_>]) -> Result<()> {
     let sql = r#"
         UPDATE holdings h SET record_id = t.record, items = t.items::jsonb, state = t.state,
-            until = t.until, hash = t.hash, read_at = t.read_at
+            until = t.until, hash = t.hash, read_at = t.read_at, payment = t.payment::jsonb
         FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::timestamptz[], $7::bigint[],
-                    $8::timestamptz[]) AS t (id, record, items, state, until, hash, read_at)
+                    $8::timestamptz[], $9::text[]) AS t (id, record, items, state, until, hash, read_at, payment)
         WHERE h.remote_id = t.id AND h.provider_id = $1"#;
     write(conn, sql, provider, rows).await
 }
@@ -94,6 +113,7 @@ async fn write(
         .bind(column(rows, |row| row.data.until.map(storable)))
         .bind(column(rows, |row| row.hash))
         .bind(column(rows, |row| row.read_at))
+        .bind(column(rows, |row| (!row.payment.is_empty()).then(|| super::json(&row.payment))))
         .execute(conn)
         .await
         .map(drop)

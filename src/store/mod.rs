@@ -22,6 +22,7 @@ pub mod private;
 pub mod providers;
 pub mod records;
 pub mod refreshes;
+pub mod rereading;
 mod runs;
 mod schema;
 mod seen_rows;

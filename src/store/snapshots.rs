@@ -84,7 +84,8 @@ async fn load_records(
 ) -> Result<()> {
     let sql = concat!(
         "SELECT r.customer_id, r.provider_id, r.remote_id, r.profile, r.presence, r.email_since, r.pinned,
-                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger, r.chosen, r.read_at, h.read_at FROM ",
+                r.memory, h.remote_id, h.items, h.state, h.until, h.ledger, r.chosen, r.read_at, h.read_at,
+                h.payment FROM ",
         in_runs!("records", "customer_id"),
         " r LEFT JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
          ORDER BY r.customer_id, r.created_at, length(r.remote_id), r.remote_id, r.provider_id, h.slot"
@@ -127,6 +128,7 @@ fn holding(row: &PgRow) -> Result<Option<Holding>> {
         state: row.try_get(10)?,
         read_at: row.try_get(15)?,
         until: row.try_get(11)?,
+        payment: row.try_get::<Option<Json<_>>, _>(16)?.unwrap_or_default().0,
         provenance: row.try_get::<Option<Json<Provenance>>, _>(12)?.unwrap_or_default().0,
     }))
 }

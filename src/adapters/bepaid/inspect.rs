@@ -6,7 +6,9 @@ use super::wire::Subscription;
 use crate::model::{HoldingId, ItemId, RecordId};
 use crate::provider::common::day;
 use crate::provider::http::{Ask, Failure, Request};
-use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
+use crate::provider::inspect::{
+    AccountSize, CatalogueDetail, CatalogueItem, Costs, Inspect, Price, Section,
+};
 use crate::provider::wire::{self, Flaw, Row, Scalar};
 use crate::provider::{Result, Urgency};
 
@@ -29,6 +31,11 @@ const ATTRIBUTES: [&str; 12] = [
 impl Inspect for BePaid {
     async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
         Ok(Some(self.plans(Urgency::Fresh.into()).await?))
+    }
+
+    /// A poll is the customer list and two spare reads. A live subscription is read every sixth listing.
+    async fn costs(&self, size: AccountSize) -> Option<Costs> {
+        Some(Costs { poll: 1 + size.holdings.min(2), full_listing: size.holdings.div_ceil(6) })
     }
 
     async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {

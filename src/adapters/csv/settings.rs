@@ -82,6 +82,11 @@ impl Settings for CsvSettings {
         Ok(Arc::new(Csv::new(self.clone(), Mapped::new(deps.mapped_ids))))
     }
 
+    /// The last release took no notice of a status, and made people out of some damaged rows.
+    fn reads_differently(&self) -> bool {
+        true
+    }
+
     fn item(&self, id: &str) -> ItemId {
         product::id(id)
     }

@@ -7,7 +7,7 @@ use crate::model::{HoldingId, RecordData, RecordId};
 use crate::provider::common::{check_search_keys, day};
 use crate::provider::extras::Activations;
 use crate::provider::http::{Ask, Reply, Request};
-use crate::provider::inspect::{Inspect, Section};
+use crate::provider::inspect::{AccountSize, Costs, Inspect, Section};
 use crate::provider::wire::{Flaw, Garbled, Scalar, object};
 use crate::provider::{Error, Result, Urgency};
 
@@ -31,6 +31,12 @@ const EVENTS: [&str; 6] = ["activated", "created", "expired", "blocked", "refund
 
 #[async_trait]
 impl Inspect for DevMate {
+    /// A poll reads both ends of the one list.
+    async fn costs(&self, size: AccountSize) -> Option<Costs> {
+        let pages = size.records.div_ceil(100).max(1);
+        Some(Costs { poll: pages.min(2), full_listing: pages })
+    }
+
     async fn live(&self, record: &RecordId, _: &[HoldingId], reveal_keys: bool) -> Vec<Section> {
         let request = Request::get(&["v2", "customers", record.as_str()]);
         let decode = |reply: &Reply| {

@@ -33,12 +33,16 @@ fn dialect() -> Dialect {
 
 pub struct DevMate {
     client: Client,
+    create_with: settings::CreateWith,
 }
 
 impl DevMate {
     pub fn new(settings: &DevMateSettings, deps: AdapterDeps) -> Result<Self> {
         let auth = Auth::Scheme("Token", &settings.api_key);
-        Ok(Self { client: Client::new(&settings.http, dialect(), auth, None, deps)? })
+        Ok(Self {
+            client: Client::new(&settings.http, dialect(), auth, None, deps)?,
+            create_with: settings.create_with.clone(),
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use secrecy::SecretString;
 
 use super::DevMate;
-use crate::document::keys::keys;
+use crate::document::keys::{keys, section, text};
 use crate::model::{Capabilities, Creation, Delivery, Field, HoldingSource, Meaning, states};
 use crate::provider::settings::api_key;
 use crate::provider::{self, AdapterDeps, HttpSettings, Kind, Provider, Settings};
@@ -17,7 +17,17 @@ keys! {
     pub struct DevMateSettings() {
         /// The account's API token.
         api_key: SecretString = api_key(),
+        /// Fixed values for each customer that custsync creates.
+        create_with: CreateWith = section(CreateWith::keys()),
         http: HttpSettings = HttpSettings::keys("https://public-api.devmate.com", "5"),
+    }
+}
+
+keys! {
+    #[derive(Debug, Clone)]
+    pub struct CreateWith() {
+        /// The customer's note.
+        note: Option<String> = text().optional(),
     }
 }
 

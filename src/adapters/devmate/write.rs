@@ -56,7 +56,7 @@ impl DevMate {
         permit: &WritePermit,
     ) -> Result<RecordData> {
         profile.email.as_ref().ok_or_else(|| needs_email("DevMate"))?;
-        let mut data = Fields::default();
+        let mut data = Fields { note: self.create_with.note.clone().into(), ..Fields::default() };
         Field::ALL
             .into_iter()
             .filter_map(|field| profile.get(field))

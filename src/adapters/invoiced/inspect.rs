@@ -6,7 +6,9 @@ use super::catalogue::money;
 use crate::model::{HoldingId, RecordData, RecordId};
 use crate::provider::extras::{Deletion, Recipient, Statement, Statements};
 use crate::provider::http::{Ask, Reply, Request};
-use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Section};
+use crate::provider::inspect::{
+    AccountSize, CatalogueDetail, CatalogueItem, Costs, Inspect, Section,
+};
 use crate::provider::wire::{self, Garbled, Scalar};
 use crate::provider::{Result, Urgency};
 
@@ -49,6 +51,11 @@ const ATTRIBUTES: [&str; 31] = [
 impl Inspect for Invoiced {
     async fn catalogue(&self, _: CatalogueDetail) -> Result<Option<Vec<CatalogueItem>>> {
         self.plans_and_items().await
+    }
+
+    /// There is one list of customers, and three of subscriptions.
+    async fn costs(&self, size: AccountSize) -> Option<Costs> {
+        Some(Costs { poll: 4, full_listing: size.pages(100) + 2 })
     }
 
     async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {

@@ -9,7 +9,9 @@ use super::wire::PAGING;
 use crate::model::{HoldingId, ItemId, RecordData, RecordId};
 use crate::provider::common::check_search_keys;
 use crate::provider::http::{Ask, Failure, Request};
-use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
+use crate::provider::inspect::{
+    AccountSize, CatalogueDetail, CatalogueItem, Costs, Inspect, Price, Section,
+};
 use crate::provider::wire::{self, Flaw, Row, Scalar};
 use crate::provider::{Result, Urgency};
 
@@ -39,6 +41,16 @@ impl Inspect for Stripe {
 
     async fn warnings(&self) -> Result<Vec<String>> {
         self.missing_permissions().await
+    }
+
+    async fn costs(&self, size: AccountSize) -> Option<Costs> {
+        Some(self.read_costs(size).await)
+    }
+
+    async fn allocation_below(&self, needed: u64) -> Result<Option<u64>> {
+        self.allocation(needed)
+            .await
+            .map(|allowed| Some(allowed).filter(|allowed| *allowed < needed))
     }
 
     async fn live(&self, record: &RecordId, known: &[HoldingId], _: bool) -> Vec<Section> {

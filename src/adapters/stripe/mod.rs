@@ -1,5 +1,6 @@
 //! Stripe. A holding is a subscription or a purchase, whose items are its price, plan and product ids.
 
+mod allocation;
 mod cached;
 mod disputes;
 mod events;

@@ -9,7 +9,9 @@ use crate::model::{HoldingId, ItemId, RecordData, RecordId};
 use crate::provider::common::check_search_keys;
 use crate::provider::extras::{CatalogueQuery, CatalogueSearch, Video, WatchlistEdit, Watchlists};
 use crate::provider::http::{Ask, Reply, Request};
-use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Price, Section};
+use crate::provider::inspect::{
+    AccountSize, CatalogueDetail, CatalogueItem, Costs, Inspect, Price, Section,
+};
 use crate::provider::wire::{Garbled, Scalar, major_units, object};
 use crate::provider::{Error, Result, Urgency};
 
@@ -30,6 +32,14 @@ impl Inspect for Vhx {
         let mut pages = self.customers(self.holders(item), Ask::once(Urgency::Fresh));
         pages.next().await?;
         Ok(pages.total())
+    }
+
+    /// A poll reads the newest page of the customers and of each product's holders.
+    async fn costs(&self, size: AccountSize) -> Option<Costs> {
+        Some(Costs {
+            poll: 1 + size.mapped_ids,
+            full_listing: size.pages(wire::PAGE as u64) + size.mapped_ids.saturating_sub(1),
+        })
     }
 
     async fn live(&self, record: &RecordId, _: &[HoldingId], _: bool) -> Vec<Section> {

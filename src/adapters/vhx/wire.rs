@@ -12,7 +12,7 @@ use crate::provider::wire::{self, Flaw, Garbled, Row, Rows, Scalar};
 use crate::provider::{RefreshKind, RefreshRequest};
 
 /// The default, and the largest size that is known to work.
-const PAGE: usize = 50;
+pub const PAGE: usize = 50;
 
 pub static CUSTOMERS: LazyLock<Paging> =
     LazyLock::new(|| Paging::new(PAGE, place, |reply| open(reply, |lists| lists.customers)));

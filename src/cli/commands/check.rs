@@ -1,5 +1,7 @@
 //! `check`: the config, the database, each key and each mapped id.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use futures_util::future::join_all;
 use serde::Serialize;
@@ -13,8 +15,8 @@ use crate::config::{Config, ConfigError};
 use crate::engine::meters::Meters;
 use crate::engine::{Engine, Timing};
 use crate::model::text::count;
-use crate::ops::status;
-use crate::provider::inspect::FileReport;
+use crate::ops::{status, usage};
+use crate::provider::inspect::{AccountSize, FileReport};
 use crate::provider::{self, AdapterDeps};
 use crate::store::Store;
 
@@ -58,6 +60,7 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
         vec![Finding::new("config", Ok(format!("{}: {contents}", config.path.display())))];
     if !offline {
         let session = Session::open(config).await;
+        let mut sizes = BTreeMap::new();
         let opened = async {
             let store = &session.as_ref().map_err(|error| anyhow::anyhow!("{error:#}"))?.store;
             store.migrate().await?;
@@ -65,6 +68,7 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
                 Engine::open(store.clone(), config.clone(), &Meters::default(), Timing::default())
                     .await?;
             checks[0].warnings = status::read(&engine).await?.warnings;
+            sizes = usage::stored_sizes(&engine).await?;
             anyhow::Ok(store)
         };
         let store = match (opened.await, &session) {
@@ -79,8 +83,8 @@ pub async fn run(config: &Config, offline: bool, format: Format, out: &mut Out) 
             Err(why) => Finding::new("database", Err(why)),
         });
         let providers = config.providers.keys().map(async |name| {
-            let mut warnings = Vec::new();
-            let found = check_provider(config, name, store.clone().ok(), &mut warnings).await;
+            let (mut warnings, size) = (Vec::new(), sizes.get(name).copied().unwrap_or_default());
+            let found = check_provider(config, name, store.clone().ok(), size, &mut warnings).await;
             Finding { warnings, ..Finding::new(name, found) }
         });
         checks.extend(join_all(providers).await);
@@ -111,6 +115,7 @@ async fn check_provider(
     config: &Config,
     name: &str,
     store: Option<&Store>,
+    size: AccountSize,
     warnings: &mut Vec<String>,
 ) -> Result<String, String> {
     let said = |error: provider::Error| error.to_string();
@@ -136,10 +141,17 @@ async fn check_provider(
             bad => Err(format!("{summary}; {} cannot be read: {shown}", count(bad, "row"))),
         };
     }
+    let mut requests = String::new();
+    if let Some(usage) =
+        usage::estimate(&config.providers[name], client.inspect(), size).await.map_err(said)?
+    {
+        requests = format!("; about {} requests a month", usage.monthly_requests);
+        warnings.extend(usage.warning);
+    }
     match lacking {
-        None => Ok("the key works; it has no catalogue to check ids against".to_owned()),
+        None => Ok(format!("the key works; it has no catalogue to check ids against{requests}")),
         Some(lacking) if lacking.is_empty() => Ok(format!(
-            "the key works; {} found",
+            "the key works; {} found{requests}",
             count(config.mapped_ids(name).len(), "mapped id")
         )),
         Some(lacking) => Err(format!(

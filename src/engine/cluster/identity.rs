@@ -74,7 +74,12 @@ pub(in crate::engine) fn rules(config: &Config, ids: &Ids) -> Rules {
         let capabilities = provider.capabilities.clone();
         (
             id(name),
-            ProviderRules { name: name.clone(), capabilities, policy: provider.policy.clone() },
+            ProviderRules {
+                name: name.clone(),
+                capabilities,
+                policy: provider.policy.clone(),
+                reads_differently: provider.settings.reads_differently(),
+            },
         )
     });
     let products = config.products.iter().map(|(name, product)| {
@@ -83,6 +88,7 @@ pub(in crate::engine) fn rules(config: &Config, ids: &Ids) -> Rules {
             to: product.to.iter().map(|(to, target)| (id(to), target.clone())).collect(),
             grace: product.grace,
             revoke: product.revoke,
+            lasts: product.lasts,
             renamed_from: product.renamed_from.clone(),
         };
         (name.clone(), product)

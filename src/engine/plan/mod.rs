@@ -16,7 +16,7 @@ use crate::model::{GuardClass, Time};
 use crate::reconcile::Unseen;
 use crate::reconcile::guard::{self, Load, Verdict};
 use crate::store::changes::guard::{self as queries, Group};
-use crate::store::{customers, dirty, history, holdings, records};
+use crate::store::{customers, dirty, history, holdings, records, rereading};
 
 /// What the guard looks back over. History is kept at least this long.
 const GUARD_WINDOW: TimeDelta = TimeDelta::hours(1);
@@ -82,6 +82,9 @@ async fn step(engine: &Engine) -> Result<Option<Unseen>> {
         return Ok(None);
     }
     writer.replan(&batch.customers, |_| batch.fresh).await?;
+    if !writer.global().rereading.is_empty() {
+        rereading::end_if_planned(&mut writer.tx).await?;
+    }
     let unseen = writer.unseen;
     writer.commit().await?;
     Ok(Some(unseen))

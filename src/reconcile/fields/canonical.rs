@@ -46,7 +46,8 @@ pub fn canonical(snapshot: &Snapshot, earning: &[usize], cx: Context<'_>) -> Can
     if order.iter().any(|(_, record)| cx.is_current(record)) {
         order.retain(|(_, record)| cx.is_current(record));
     }
-    order.sort_by_key(|(index, _)| !earning.contains(index));
+    // A guest's name is whatever stood on the card, so an account's own comes first.
+    order.sort_by_key(|(index, record)| (record.is_guest(), !earning.contains(index)));
 
     let mut canonical = Canonical::default();
     for field in Field::ALL {

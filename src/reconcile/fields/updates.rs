@@ -27,7 +27,8 @@ pub fn updates(
                 people::chosen_account(snapshot, provider).map(|index| &snapshot.records[index]);
             // A chosen account keeps the email that it was chosen for.
             let is_written = |record: &&Record| {
-                chosen.is_none_or(|chosen| chosen.id == record.id && field != Field::Email)
+                !record.is_guest()
+                    && chosen.is_none_or(|chosen| chosen.id == record.id && field != Field::Email)
             };
             let Some(record) = snapshot
                 .live_at(provider)
@@ -39,7 +40,7 @@ pub fn updates(
             if !rules.capabilities.fields.contains(&field) {
                 continue;
             }
-            if chosen.is_none() && snapshot.live_at(provider).count() > 1 {
+            if chosen.is_none() && snapshot.live_at(provider).filter(is_written).count() > 1 {
                 if !plan
                     .conflicts
                     .iter()

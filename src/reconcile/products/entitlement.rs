@@ -1,5 +1,6 @@
 //! Whether a customer has earned a product, and by which holdings.
 
+use super::payments;
 use crate::model::{Product, ProviderId, RevokeMode, Standing, Target};
 use crate::reconcile::evidence::Evidence;
 use crate::reconcile::memory::{Earner, Timed};
@@ -23,7 +24,7 @@ pub fn candidates<'a>(
 ) -> impl Iterator<Item = (&'a Record, &'a Holding)> {
     snapshot.holdings().filter(|(record, holding)| {
         holding.provenance.origin != Origin::Granted
-            && product.from.get(&record.provider).is_some_and(|items| items.matches(&holding.items))
+            && product.from.get(&record.provider).is_some_and(|items| holding.is_named_by(items))
     })
 }
 
@@ -37,11 +38,16 @@ pub fn entitlement(
     for (record, holding) in candidates(snapshot, product) {
         match cx.standing(record, holding) {
             Standing::Active => {
+                let ends_at = payments::ends_at(record, holding, product, snapshot, cx);
+                if ends_at.is_some_and(|at| at <= cx.now()) {
+                    continue;
+                }
                 let index = snapshot.records.iter().position(|each| std::ptr::eq(each, record));
                 let earner = Earner {
                     provider: record.provider,
                     holding: holding.id.clone(),
                     was: Digest::of_holding(holding),
+                    ends_at,
                 };
                 earners.extend(index.map(|index| (index, earner)));
             }
@@ -162,7 +168,8 @@ pub(super) fn describe(
     product: &Product<ProviderId>,
     cx: Context<'_>,
 ) -> String {
-    let asked_for = holding.items.iter().find(|item| {
+    let held = holding.payment.paid_items.as_ref().unwrap_or(&holding.items);
+    let asked_for = held.iter().find(|item| {
         let items = product.from.get(&record.provider);
         items.is_some_and(|items| items.matches(std::slice::from_ref(item)))
     });

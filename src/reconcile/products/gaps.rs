@@ -1,7 +1,7 @@
 //! Notes where one deliverable and what pays for it disagree, for the audit.
 
 use super::entitlement::{Demand, Entitlement, candidates};
-use super::in_unknown_state;
+use super::{in_unknown_state, payments};
 use crate::model::{Standing, text};
 use crate::reconcile::audit::{Cause, Gap};
 use crate::reconcile::{Context, Deliverable, Origin, Place, Record, Ruling, Snapshot, people};
@@ -30,9 +30,15 @@ pub(super) fn find(
     }
     let earned = demands.iter().filter(|demand| demand.is_earned());
     let payers: Vec<_> = earned.flat_map(Demand::earning_records).collect();
+    let uncollected = payments::uncollected(snapshot, demands, cx)
+        .filter(|_| !serving.is_empty())
+        .map(Cause::Uncollected);
     if !payers.is_empty() {
-        let cause = locked_out(snapshot, deliverable, &payers, serving, cx);
-        return Vec::from_iter(cause.map(|cause| gap(cause, &|demand| demand.is_earned())));
+        let causes =
+            locked_out(snapshot, deliverable, &payers, serving, cx).into_iter().chain(uncollected);
+        return causes.map(|cause| gap(cause, &|demand| demand.is_earned())).collect();
+    } else if let Some(cause) = uncollected {
+        return vec![gap(cause, &|_| true)];
     }
 
     let unknown: Vec<_> =

@@ -1,7 +1,7 @@
 //! Follows one delivered holding from backed, through grace, to due for removal.
 
-use super::Entitlement;
 use super::entitlement::{Demand, describe};
+use super::{Entitlement, payments, upgrade};
 use crate::model::{Hold, Product, ProviderId, Standing, Target, Time};
 use crate::reconcile::memory::{Earner, Lapse};
 use crate::reconcile::{Context, Digest, Justification, Origin, Plan, Provenance, Snapshot};
@@ -37,7 +37,10 @@ pub(super) fn review(
     }
     for demand in demands {
         start_period(provenance, demand, now);
-        let before = provenance.justifications.remove(demand.name);
+        let before = provenance
+            .justifications
+            .remove(demand.name)
+            .map(|before| with_hold(before, snapshot, cx));
         let after = match &demand.entitlement {
             // We time only what we gave: what was there already may have been bought outright.
             Entitlement::Earned(_) if demand.used_up && provenance.origin == Origin::Granted => {
@@ -93,6 +96,18 @@ pub(super) fn review(
                 .or(each.lapse.is_some_and(|lapse| lapse.by_config).then_some(Hold::ConfigEdit))
         }),
     })
+}
+
+/// Notes why a lapse would need approval. That is forgotten if the product is still earned.
+fn with_hold(before: Justification, snapshot: &Snapshot, cx: Context<'_>) -> Justification {
+    let hold = before.earner.as_ref().filter(|_| before.lapse.is_none()).and_then(|earner| {
+        let held = snapshot.holding(earner.provider, &earner.holding);
+        match held.is_some_and(|(_, holding)| holding.is_ruled_out()) {
+            true => Some(Hold::Requested),
+            false => upgrade::may_explain_change(earner, snapshot, cx).then_some(Hold::Upgrade),
+        }
+    });
+    Justification { hold: before.hold.clone().or(hold), ..before }
 }
 
 /// Carries renamed products over, and drops those that no longer deliver this holding.
@@ -152,8 +167,12 @@ fn cause(earner: &Earner, snapshot: &Snapshot, cx: Context<'_>) -> (Time, bool) 
         return (cx.now(), cx.global.after_edit);
     };
     let unchanged = record.is_live() && Digest::of_holding(holding) == earner.was;
-    match holding.until.filter(|until| *until <= cx.now()) {
+    match holding.until.or(earner.ends_at).filter(|until| *until <= cx.now()) {
         Some(until) if unchanged => (until, false),
+        // The refund of one purchase shortens the run that it was part of.
+        None if holding.payment.bought_at.and(earner.ends_at).is_some() && unchanged => {
+            (cx.now(), cx.global.after_edit)
+        }
         _ => {
             let still_active = cx.standing(record, holding) == Standing::Active;
             (cx.now(), unchanged || (still_active && cx.global.after_edit))
@@ -179,6 +198,8 @@ pub fn explain_lapse(
     let expired = holding.until.filter(|until| *until <= cx.now() && until.timestamp() > 0);
     if !record.is_live() {
         format!("{} is gone", cx.rules.label(record))
+    } else if let Some(why) = payments::why_not(record, holding, product, snapshot, cx) {
+        why
     } else if cx.standing(record, holding) == Standing::Active {
         format!("{what} does not earn it")
     } else if let (Some(until), false) = (expired, holding.state.is_gone()) {

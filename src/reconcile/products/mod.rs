@@ -5,8 +5,10 @@ pub mod explain;
 mod gaps;
 mod lapse;
 mod origins;
+pub mod payments;
 pub mod tier;
 mod unmapped;
+mod upgrade;
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -17,6 +19,7 @@ pub use lapse::explain_lapse;
 
 use self::entitlement::Demand;
 use self::lapse::Ended;
+use super::audit::Cause;
 use super::memory::Timed;
 use super::{
     Context, Deliverable, EmailCollision, Holding, Justification, Plan, Record, Snapshot, Wanted,
@@ -72,6 +75,9 @@ pub(super) fn review(
         let timed = timed_so_far(snapshot, deliverable);
         let demands = entitlement::demands(snapshot, deliverable, &timed, cx);
         access.earning_records.extend(demands.iter().flat_map(Demand::earning_records));
+        for (_, earner) in demands.iter().flat_map(Demand::earners) {
+            plan.wake(earner.ends_at, cx.now());
+        }
         if !cx.knows_holders(deliverable.provider, &deliverable.item) {
             continue;
         }
@@ -100,6 +106,11 @@ pub(super) fn review(
         let is_locked_out = gaps.iter().any(|gap| gap.kind() == FindingKind::PaymentWithoutAccess);
         if is_locked_out && people::must_choose(snapshot, deliverable.provider) {
             plan.which_account(snapshot, deliverable.provider, cx);
+        }
+        for gap in &gaps {
+            if let Cause::Uncollected(payer) = gap.cause {
+                payments::ask_about_dispute(payer, snapshot, cx, plan);
+            }
         }
         plan.gaps.extend(gaps);
     }

@@ -24,6 +24,9 @@ fn updated(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Provenan
     let standing = cx.standing(record, holding);
     provenance.unknown_since =
         (standing == Standing::Unknown).then(|| provenance.unknown_since.unwrap_or(cx.now()));
+    // A ruling on a pause or a dispute lasts as long as that does.
+    let is_over = standing == Standing::Ended || !cx.rules.delivers_at(record.provider);
+    provenance.ruling.take_if(|_| is_over && !holding.is_uncollected());
     match standing {
         Standing::Unknown => {}
         Standing::Active => {
@@ -53,7 +56,6 @@ fn updated(snapshot: &Snapshot, r: usize, h: usize, cx: Context<'_>) -> Provenan
             // A vendor may reuse the id when someone gives the product again.
             provenance.origin = Origin::Foreign;
             provenance.justifications.clear();
-            provenance.ruling = None;
             (provenance.granted_full, provenance.seen_basic) = (false, false);
             if cx.meaning(record, holding) == Some(Meaning::Barred) {
                 let asked = changes.any(|change| {

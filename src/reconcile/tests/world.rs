@@ -47,6 +47,7 @@ pub fn product(from: &[(ProviderId, &str)], to: &[(ProviderId, &str)]) -> Produc
             .collect(),
         grace: Duration::ZERO,
         revoke: RevokeMode::Lapsed,
+        lasts: None,
         renamed_from: None,
     }
 }
@@ -58,6 +59,7 @@ impl World {
             create: CreateMode::Entitled,
             active_states: kind().active_states(),
             default_product: None,
+            payments: PaymentPolicy::default(),
         };
         Self {
             products: BTreeMap::new(),
@@ -152,6 +154,7 @@ impl World {
             items,
             state,
             until: None,
+            payment: Payment::default(),
             read_at: self.global.now,
             provenance,
         })
@@ -179,7 +182,15 @@ impl World {
     pub fn rules(&self) -> Rules {
         let providers = PROVIDERS.map(|(id, name, kind)| {
             let (capabilities, policy) = (kind(), self.policies[&id].clone());
-            (id, ProviderRules { name: name.to_owned(), capabilities, policy })
+            (
+                id,
+                ProviderRules {
+                    reads_differently: false,
+                    name: name.to_owned(),
+                    capabilities,
+                    policy,
+                },
+            )
         });
         let guard = GuardLimits { count: 10, percent: 10.0, max_creates: None };
         Rules::new(providers.into(), self.products.clone(), self.fields.clone(), guard)

@@ -139,3 +139,11 @@ async fn history_has_names_and_a_key_is_masked_wherever_it_stands() {
     let shown = format!("{sections:?}");
     assert!(shown.contains("Sent ****") && !shown.contains(&key), "{shown}");
 }
+
+#[tokio::test]
+async fn a_create_carries_the_fixed_note() {
+    let keys = serde_json::json!({ "create_with": { "note": "From the shop" } });
+    let harness = Harness::under(Quirks::default()).await.with_keys(keys);
+    harness.create(ANN).await.unwrap();
+    assert_eq!(harness.sandbox.find(ANN)[0].note.as_deref(), Some("From the shop"));
+}

@@ -176,7 +176,9 @@ impl Setup {
             toml += &format!("[products.p{n}]\nto.{target} = {item}\n");
             toml += &format!("revoke = \"{revoke}\"\ngrace = \"{grace}ms\"\n");
             for place in self.earners() {
-                toml += &format!("from.{place} = [\"{}\"]\n", tier.plan(place));
+                let mut ids = vec![tier.plan(place).to_owned()];
+                ids.extend((place == Place::Stripe).then(|| tier.one_time_price()));
+                toml += &format!("from.{place} = {ids:?}\n");
             }
         }
         let list = |places: &[Place]| Vec::from_iter(places.iter().map(Place::to_string));

@@ -44,6 +44,11 @@ impl Tier {
         };
         plans[self as usize]
     }
+
+    /// The Stripe price that buys it for good.
+    pub fn one_time_price(self) -> String {
+        format!("{}_once", self.plan(Place::Stripe))
+    }
 }
 
 /// The number in each of their emails, which is how the oracle knows a record's owner.
@@ -139,6 +144,11 @@ impl Vendors {
         if setup.create[&Place::Video] == Create::All {
             video.add_product(DEFAULT_PRODUCT, "Newsletter");
         }
+        for tier in [Tier::Gold, Tier::Silver] {
+            stripe.put_price(
+                stripe::Price::new(&tier.one_time_price(), "prod_once", "Once", 9900).once(),
+            );
+        }
         // The oracle judges the pace, since it knows how late this thread has run.
         video.lift_rate_limits();
         stripe.lift_rate_limits();
@@ -199,6 +209,14 @@ impl Vendors {
             Place::Stripe => Vec::from_iter(self.stripe.customers().iter().map(|c| {
                 let all = self.stripe.subscriptions_of(&c.id).into_iter();
                 let all = all.map(|s| subscription(&s.id, &s.prices[0], s.is_live()));
+                let bought = self
+                    .stripe
+                    .purchases()
+                    .into_iter()
+                    .filter(|p| p.customer.as_ref() == Some(&c.id));
+                let all = all.chain(bought.map(|p| {
+                    subscription(&p.id, p.prices[0].trim_end_matches("_once"), p.is_live())
+                }));
                 let unmapped = format!("{:?}", (&c.email, &c.phone, &c.description, &c.metadata));
                 let name = c.name.as_deref().unwrap_or_default();
                 Record {
@@ -271,6 +289,15 @@ impl Vendors {
         Some(match record.place {
             Place::Billing => self.billing.subscribe(record.id.parse().ok()?, plan).to_string(),
             Place::Cards => self.cards.subscribe(&record.id, plan),
+            // Every other holding is a purchase. Some are refunded in part, which ends nothing.
+            Place::Stripe if (record.person + record.subscriptions.len()) % 2 == 1 => {
+                let email = self.stripe.customer(&record.id)?.email?;
+                let id = self.stripe.buy(&email, Some(&record.id), &tier.one_time_price());
+                if tier == Tier::Silver {
+                    self.stripe.refund(&id, 50);
+                }
+                id
+            }
             Place::Stripe => self.stripe.subscribe(&record.id, plan),
             _ if record.subscriptions.iter().any(|each| each.live && each.tier == tier) => {
                 return None;
@@ -297,6 +324,7 @@ impl Vendors {
             (Place::Billing, _) => self.billing.cancel(id.parse().unwrap()),
             (Place::Cards, 0) => self.cards.set_state(id, bepaid::State::Failed),
             (Place::Cards, _) => self.cards.end(id),
+            (Place::Stripe, _) if id.starts_with("cs_") => self.stripe.refund(id, 100),
             (Place::Stripe, 0) => self.stripe.set_status(id, stripe::Status::Unpaid),
             (Place::Stripe, _) => self.stripe.cancel(id),
             _ => self.guests.borrow_mut().edit(&record.id, |guest| {

@@ -120,9 +120,9 @@ async fn status_says_whether_a_daemon_works() {
     eventually("its poll", async || !daemon.logged("poll done").is_empty()).await;
 
     // In a file of its own, since the daemon would reload its own file.
-let config = std::fs::read_to_string(shop.config_path()).unwrap();
-std::fs::write(shop.folder.path().join("other.toml"), config + "grace = \"1d\"").unwrap();
-shop.run(&["sync", "--config", "other.toml"]).await.exits(0).says("will stand by");
+    let config = std::fs::read_to_string(shop.config_path()).unwrap();
+    std::fs::write(shop.folder.path().join("other.toml"), config + "grace = \"1d\"").unwrap();
+    shop.run(&["sync", "--config", "other.toml"]).await.exits(0).says("will stand by");
     daemon_is("standing_by").await;
     shop.run(&["status"]).await.exits(0).says("the daemon is standing by");
     daemon.stop().await;

@@ -8,6 +8,7 @@ mod evidence;
 mod fields;
 mod guard;
 mod linking;
+mod payments;
 mod people;
 mod plain_vendors;
 mod products;

@@ -58,6 +58,23 @@ async fn stripe_to_vhx() {
 }
 
 #[tokio::test]
+async fn a_film_sold_once() {
+    let shop = shop_with("stripe-film-to-vhx.toml").await;
+    let stripe = |command: &mut Command| point(command, "BILLING", "STRIPE_API_KEY", &shop.stripe);
+    let purchases =
+        [(ANN, "price_film_to_keep"), (BOB, "price_film_rental")].map(|(email, price)| {
+            shop.stripe.put_price(stripe::Price::new(price, "prod_film", "Film", 500).once());
+            shop.stripe.buy(email, None, price)
+        });
+    run(&shop, "check", stripe).await.exits(0);
+    run(&shop, "sync", stripe).await.exits(0);
+    assert_eq!(shop.video.holder_count(3), 2);
+    purchases.iter().for_each(|id| shop.stripe.edit_purchase(id, |it| it.created -= 3 * 86_400));
+    run(&shop, "sync", stripe).await.exits(0);
+    assert_eq!([ANN, BOB].map(|email| shop.video.holds(email, 3)), [true, false]);
+}
+
+#[tokio::test]
 async fn invoiced_to_vhx_and_devmate() {
     let shop = shop_with("invoiced-to-vhx-and-devmate.toml").await;
     let others = |command: &mut Command| {

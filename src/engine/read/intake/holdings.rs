@@ -6,6 +6,7 @@ use super::{Intake, Stored};
 use crate::engine::{Result, WriteTransaction};
 use crate::model::{HoldingId, ProviderId, RecordId};
 use crate::provider::{RefreshKind, RefreshRequest};
+use crate::reconcile::products::payments;
 use crate::store::holdings::{self, HoldingRow};
 use crate::store::{erased, records, refreshes, tracked};
 
@@ -29,7 +30,12 @@ pub(super) async fn store(
     let mut touched: HashMap<&RecordId, bool> = emptied.iter().map(|id| (id, true)).collect();
     let (mut new, mut again) = (Vec::new(), Vec::new());
     for seen in seen {
-        let row = HoldingRow { data: &seen.data, hash: seen.hash, read_at: seen.at };
+        let row = HoldingRow {
+            data: &seen.data,
+            payment: seen.data.payment.clone(),
+            hash: seen.hash,
+            read_at: seen.at,
+        };
         let known = known.get(&seen.data.id);
         if known.is_some_and(|known| seen.at < known.read_at) {
             continue;
@@ -71,6 +77,7 @@ pub(super) async fn store(
                 .push(RefreshRequest { kind: RefreshKind::Profile, id: row.data.record.0.clone() });
         }
     }
+    carry_over_payments(writer, provider, &mut again).await?;
     holdings::insert(&mut writer.tx, provider, &new).await?;
     holdings::update(&mut writer.tx, provider, &again).await?;
 
@@ -80,6 +87,22 @@ pub(super) async fn store(
         refreshes::push(&mut writer.tx, provider, &wanted, fresh, writer.overview.global.now)
             .await?;
         writer.tx.notify();
+    }
+    Ok(())
+}
+
+async fn carry_over_payments(
+    writer: &mut WriteTransaction<'_>,
+    provider: ProviderId,
+    rows: &mut [HoldingRow<'_>],
+) -> Result<()> {
+    let rows = rows.iter_mut().filter(|row| payments::depends_on_past(&row.payment));
+    let mut rows: HashMap<_, _> = rows.map(|row| (row.data.id.as_str(), row)).collect();
+    let ids: Vec<_> = rows.keys().copied().collect();
+    for stored in holdings::billed(&mut writer.tx, provider, &ids).await? {
+        if let Some(row) = rows.get_mut(stored.remote_id.as_str()) {
+            row.payment = payments::carry_over(row.data, stored.items.0, stored.payment.0);
+        }
     }
     Ok(())
 }

@@ -62,7 +62,9 @@ impl Intake {
         }
         for data in reading.holdings {
             let content = (&data.record, &data.items, &data.state, data.until);
-            let hash = store::hash(&store::json(&content));
+            let mut json = store::json(&content);
+            json.extend((!data.payment.is_empty()).then(|| store::json(&data.payment)));
+            let hash = store::hash(&json);
             self.put_holding(SeenHolding { data, hash, at });
         }
     }

@@ -4,7 +4,7 @@ use super::{Case, minute};
 use crate::model::{HoldingSource, ItemSet, Product, ProviderId, Standing};
 use crate::reconcile::memory::Earner;
 use crate::reconcile::products::entitlement::describe;
-use crate::reconcile::products::{candidates, explain_lapse};
+use crate::reconcile::products::{candidates, explain_lapse, payments};
 use crate::reconcile::{Digest, Justification};
 
 impl Case<'_> {
@@ -13,10 +13,11 @@ impl Case<'_> {
         earners: &[(usize, Earner)],
         product: &Product<ProviderId>,
     ) -> String {
-        let held =
-            earners.iter().filter_map(|(_, by)| self.snapshot.holding(by.provider, &by.holding));
-        let told = held.map(|(record, holding)| {
-            let until = holding.until.map(|until| format!(" until {}", minute(until)));
+        let held = earners.iter().filter_map(|(_, by)| {
+            Some((self.snapshot.holding(by.provider, &by.holding)?, by.ends_at))
+        });
+        let told = held.map(|((record, holding), ends_at)| {
+            let until = holding.until.or(ends_at).map(|until| format!(" until {}", minute(until)));
             let what = describe(record, holding, product, self.cx);
             format!("{what} ({}{})", holding.state, until.unwrap_or_default())
         });
@@ -41,7 +42,7 @@ impl Case<'_> {
         let Self { snapshot, cx, .. } = self;
         let ended = candidates(snapshot, product).map(|(record, holding)| {
             let (provider, was) = (record.provider, Digest::of_holding(holding));
-            let earner = Some(Earner { provider, holding: holding.id.clone(), was });
+            let earner = Some(Earner { provider, holding: holding.id.clone(), was, ends_at: None });
             explain_lapse(
                 &Justification { earner, ..Justification::default() },
                 product,
@@ -62,7 +63,9 @@ impl Case<'_> {
         }
         for (record, holding) in snapshot.holdings() {
             let Some(items) = product.from.get(&record.provider) else { continue };
-            if cx.standing(record, holding) == Standing::Active {
+            if let Some(why) = payments::why_not(record, holding, product, snapshot, cx) {
+                reasons.extend(Some(why).filter(|why| !reasons.contains(why)));
+            } else if cx.standing(record, holding) == Standing::Active {
                 let why = match items.matches(&holding.items) {
                     true => "was granted by custsync, so it earns nothing",
                     false => "is not mapped to it",

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::Case;
 use crate::model::{ChangeId, ChangeState, ConflictKind, CustomerId, FindingKind, ItemId};
 use crate::reconcile::audit::{Cause, Gap};
+use crate::reconcile::products::payments;
 use crate::reconcile::{Place, Record, people};
 
 /// Its JSON is the output of `audit --json`.
@@ -36,9 +37,10 @@ impl Case<'_> {
                 &snapshot.records[payer]
             }
             Cause::UntypableEmail { account } => &snapshot.records[account],
-            Cause::Unearned(place) | Cause::Unmapped(place) | Cause::UnknownState(place) => {
-                snapshot.at(place).0
-            }
+            Cause::Unearned(place)
+            | Cause::Unmapped(place)
+            | Cause::Uncollected(place)
+            | Cause::UnknownState(place) => snapshot.at(place).0,
         };
         let pending = gap.is_mending(snapshot, plan, cx);
         let change = gap.remedy(snapshot, plan).and_then(|wanted| snapshot.change_for(wanted));
@@ -106,6 +108,15 @@ impl Case<'_> {
                 "custsync managed product {} under a mapping that has been removed",
                 gap.item
             ),
+            Cause::Uncollected(place) => {
+                let (record, holding) = snapshot.at(place);
+                format!(
+                    "{} of {} {}",
+                    holding.id,
+                    cx.rules.label(record),
+                    payments::trouble(holding)
+                )
+            }
             Cause::UnknownState(place) => self.unknown_state(place),
         }
     }
@@ -147,6 +158,7 @@ impl Case<'_> {
             Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
             Cause::Unearned(_) | Cause::Unmapped(_) if gap.remedy(snapshot, plan).is_some() => format!("end it in the dashboard of {provider}"),
             Cause::Unearned(_) | Cause::Unmapped(_) => format!("`custsync audit accept {who}` if it is a gift, or `custsync audit revoke {who}`"),
+            Cause::Uncollected(_) => format!("`custsync audit accept {who}` or `custsync audit revoke {who}`; `on_pause` and `on_dispute` decide for everyone"),
             Cause::UnknownState(_) => format!("see at {provider} what it means, and grant or revoke by hand if need be"),
         }
     }

@@ -1,0 +1,8 @@
+-- Facts of its payment beyond its state, such as when it was bought. Null for most holdings.
+ALTER TABLE holdings ADD payment jsonb;
+
+-- An earlier version stored this provider's rows, and this one may read them differently. It stays
+-- set until a full listing has read them all, and what that changed has been planned.
+ALTER TABLE providers ADD rereading text CHECK (rereading IN ('listing', 'planning'));
+UPDATE providers SET rereading = 'listing', relist_at = now()
+WHERE EXISTS (SELECT FROM records WHERE provider_id = providers.id);
