@@ -6,9 +6,11 @@
 mod backlog;
 mod harness;
 mod idle;
+mod long_listing;
 mod peer;
 mod push;
 mod report;
+mod requests;
 mod scale;
 mod unpaged;
 mod webhook;
@@ -33,12 +35,19 @@ enum Measure {
     Backlog,
     Webhook,
     Idle,
+    VhxRequests,
+    BepaidRequests,
+    ListingDelays,
+    ListingKills,
 }
 
 impl Measure {
     /// These wait on a clock and barely use the processor, so they run side by side.
     fn mostly_waits(&self) -> bool {
-        matches!(self, Self::Backlog | Self::Webhook | Self::Idle)
+        matches!(
+            self,
+            Self::Backlog | Self::Webhook | Self::Idle | Self::BepaidRequests | Self::ListingDelays
+        )
     }
 
     async fn take(self, customers: usize) -> Result<Verdicts> {
@@ -51,6 +60,10 @@ impl Measure {
             Self::Backlog => backlog::measure(&harness).await,
             Self::Webhook => webhook::measure(&harness).await,
             Self::Idle => idle::measure(&harness).await,
+            Self::VhxRequests => requests::at_vhx(&harness).await,
+            Self::BepaidRequests => requests::at_bepaid(&harness).await,
+            Self::ListingDelays => long_listing::delays(&harness).await,
+            Self::ListingKills => long_listing::kills(&harness).await,
         };
         Ok(report.with_context(|| format!("measure `{self}` failed"))?.print(self))
     }

@@ -15,6 +15,7 @@ use tracing::{error, info, warn};
 
 use super::session::{self, Session};
 use crate::config::{Config, ConfigError};
+use crate::document::inputs;
 use crate::engine::{Daemon, Engine, Liveness, Timing};
 use crate::server::{self, Shared};
 use crate::store::Store;
@@ -59,6 +60,7 @@ pub async fn run(
     load: Loader<'_>,
     stop: CancellationToken,
 ) -> Result<()> {
+    let inputs = inputs::digest(&config.path);
     let hangup = signal(SignalKind::hangup())?;
     let session = Session::open(&config).await?;
     let shared = Shared::default();
@@ -68,7 +70,7 @@ pub async fn run(
     let serving = tokio::spawn(server::serve(listener, shared.clone(), stop_serving.clone()));
     let _watchdog = AbortOnDropHandle::new(tokio::spawn(feed_watchdog(shared.liveness.clone())));
 
-    let mut service = Service { store: &session.store, shared, load, hangup, stop };
+    let mut service = Service { store: &session.store, shared, load, inputs, hangup, stop };
     let ended = service.run(config).await;
     stop_serving.cancel();
     let _ = serving.await;
@@ -81,6 +83,8 @@ struct Service<'a> {
     store: &'a Store,
     shared: Shared,
     load: Loader<'a>,
+    /// Of the files that the running config was read from.
+    inputs: Option<u128>,
     hangup: Signal,
     stop: CancellationToken,
 }
@@ -145,11 +149,19 @@ impl Service<'_> {
             if !(asked || self.file_has_caught_up(current).await) {
                 continue;
             }
+            let inputs = inputs::digest(&current.config.path);
+            // A process that stands by is reloaded all the same, so that it tries its rules again.
+            if inputs.is_some() && inputs == self.inputs && !*self.shared.standing_by.borrow() {
+                self.shared.reload_failed.store(false, Relaxed);
+                info!("reloaded the config, which has not changed");
+                continue;
+            }
             let reloaded = self.reload(current).await;
             self.shared.reload_failed.store(reloaded.is_err(), Relaxed);
             match reloaded {
                 Ok(engine) => {
                     info!("reloaded the config");
+                    self.inputs = inputs;
                     return engine;
                 }
                 Err(error) => error!(

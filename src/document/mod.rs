@@ -2,6 +2,7 @@
 
 mod environment;
 mod error;
+pub mod inputs;
 pub mod keys;
 mod node;
 mod reader;

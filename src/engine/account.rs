@@ -9,6 +9,7 @@ use crate::config::{Config, ProviderConfig};
 use crate::model::{Capabilities, HoldingSource, ItemSet, ProviderId};
 use crate::provider::{self, AdapterDeps, Provider};
 use crate::reconcile::Rules;
+use crate::reconcile::reading::Pace;
 use crate::store::Store;
 
 pub struct Account {
@@ -90,6 +91,16 @@ impl Account {
     /// How many calls of one kind run at once: enough to use the rate with replies of two seconds.
     pub(super) fn concurrency(&self) -> usize {
         self.rate().map_or(64, |rate| (rate as usize).saturating_mul(2).clamp(4, 64))
+    }
+
+    pub(super) fn pace(&self) -> Pace {
+        Pace { interval: self.config.interval, full_interval: self.config.full_interval }
+    }
+
+    /// How many pages may be fetched and not yet stored, which a crash would lose. Where requests
+    /// are scarce the database keeps up with few, and the most bounds a listing's memory.
+    pub(super) fn pages_ahead(&self) -> usize {
+        self.rate().map_or(40, |rate| (rate as usize / 500).clamp(3, 40))
     }
 
     /// How many reads by id one of the daemon's polls may make, so that the next is not long delayed.

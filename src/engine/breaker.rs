@@ -4,10 +4,13 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use crate::provider::Backoff;
+use crate::reconcile::lifecycle::LONGEST_DELAY;
 
 /// This many different records failing in a row is the provider's fault.
 const DIFFERENT_RECORDS: usize = 3;
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+/// The longest pause after a call was forbidden, while probes show that the key is good.
+const LONGEST_FORBIDDEN_PAUSE: Duration = Duration::from_secs(4);
 
 pub(super) struct Breaker {
     retry_for: Duration,
@@ -17,6 +20,8 @@ pub(super) struct Breaker {
     failing_since: Option<Instant>,
     denied: bool,
     circuit_open: Option<String>,
+    /// Why and when a write was last forbidden, if none has been accepted since the first.
+    forbidden: Option<(String, Instant)>,
     /// Nothing is started before this. While the circuit is open, it is the time of the next probe.
     pub resume_at: Instant,
 }
@@ -29,6 +34,13 @@ pub(super) struct Health {
     pub gave_up: bool,
 }
 
+pub(super) struct Forbidden {
+    pub is_write: bool,
+    /// This customer's call has not failed before.
+    pub is_first: bool,
+    pub started: Instant,
+}
+
 impl Breaker {
     pub fn new(first_pause: Duration, retry_for: Duration) -> Self {
         Self {
@@ -38,6 +50,7 @@ impl Breaker {
             failing_since: None,
             denied: false,
             circuit_open: None,
+            forbidden: None,
             resume_at: Instant::now(),
         }
     }
@@ -45,6 +58,15 @@ impl Breaker {
     pub fn health(&self) -> Health {
         let gave_up = self.circuit_open.is_some() && (self.denied || self.is_overdue());
         Health { circuit_open: self.circuit_open.clone(), gave_up }
+    }
+
+    /// As `health`, and it also tells of a key that may read and seems unable to write.
+    pub fn report(&self) -> Health {
+        let health = self.health();
+        // Forbidden changes that are still wanted are tried again well within this time.
+        let forbidden = self.forbidden.as_ref().filter(|(_, at)| at.elapsed() < LONGEST_DELAY * 2);
+        let circuit_open = health.circuit_open.or(forbidden.map(|(why, _)| why.clone()));
+        Health { circuit_open, ..health }
     }
 
     fn is_overdue(&self) -> bool {
@@ -79,6 +101,25 @@ impl Breaker {
     pub fn denied(&mut self, why: &str) {
         self.denied = true;
         self.open_circuit(why);
+    }
+
+    /// One customer's call was turned away. A probe tells whether the key is at fault, and the
+    /// same customer being turned away again says nothing new.
+    pub fn forbidden(&mut self, call: Forbidden, why: &str) {
+        let Forbidden { is_write, is_first, started } = call;
+        if is_write && (is_first || self.forbidden.is_some()) {
+            self.forbidden = Some((why.to_owned(), Instant::now()));
+        }
+        if is_first && self.circuit_open.is_none() {
+            self.failing_since.get_or_insert(started);
+            self.open_circuit(why);
+            self.resume_at = self.resume_at.min(Instant::now() + LONGEST_FORBIDDEN_PAUSE);
+        }
+    }
+
+    pub fn wrote(&mut self) {
+        self.forbidden = None;
+        self.succeeded();
     }
 
     pub fn probe_failed(&mut self, why: &str) {

@@ -11,7 +11,7 @@ use super::cluster::lease::LeaseDeadline;
 use super::read::Refresher;
 use super::worker::Worker;
 use super::{Account, Engine, Result};
-use crate::model::text;
+use crate::model::{Time, text};
 use crate::provider::Backoff;
 use crate::reconcile::lifecycle::RetryPolicy;
 use crate::store::providers;
@@ -34,6 +34,11 @@ pub(super) struct ProviderContext {
     pub may_write: watch::Receiver<bool>,
     pub stop: CancellationToken,
     pub refresher: Refresher,
+    /// When this process took the provider.
+    pub held_since: Time,
+    /// Each is held by the task that polls, or that lists single parts, so that only one does.
+    pub polling: tokio::sync::Mutex<()>,
+    pub listing_parts: tokio::sync::Mutex<()>,
     breaker: Mutex<Breaker>,
     published: tokio::sync::Mutex<Health>,
 }
@@ -43,6 +48,9 @@ impl ProviderContext {
         let Worker { engine, account, mode, lease, may_write, stop } = worker;
         let breaker = Mutex::new(Breaker::new(engine.timing.first_retry, account.retry_for()));
         Self {
+            held_since: engine.store.now(),
+            polling: tokio::sync::Mutex::default(),
+            listing_parts: tokio::sync::Mutex::default(),
             engine,
             account,
             mode,
@@ -73,7 +81,7 @@ impl ProviderContext {
     /// Stores and logs the breaker's state, if it has changed.
     pub async fn publish_health(&self) -> Result<()> {
         let mut published = self.published.lock().await;
-        let health = self.breaker(|breaker| breaker.health());
+        let health = self.breaker(|breaker| breaker.report());
         if health == *published {
             return Ok(());
         }

@@ -162,8 +162,7 @@ fn fields(customer: &Planned, cx: Context<'_>) -> BTreeMap<Field, Sourced> {
 
 async fn warnings(engine: &Engine, conn: &mut Conn) -> Result<Vec<String>> {
     let failing = providers::all(conn).await?.into_iter().filter_map(|row| {
-        let (account, problem) =
-            (engine.accounts.get(&row.id)?, row.poll_error.or(row.circuit_open)?);
+        let (account, problem) = (engine.accounts.get(&row.id)?, row.problem()?);
         Some(format!("{} is failing, so this may be out of date: {problem}", account.name))
     });
     Ok(failing.collect())

@@ -103,7 +103,7 @@ pub async fn read(engine: &Engine) -> store::Result<Status> {
     for row in rows {
         let Some(account) = engine.accounts.get(&row.id) else { continue };
         let late = overdue(&row, account, daemon, now).filter(|_| !engine.store.is_dry_run());
-        let failing = row.poll_error.or(row.circuit_open);
+        let failing = row.problem();
         let overdue = failing.is_none() && late.is_some();
         let problem = failing.or(late);
         let unknown = unknown.iter().filter(|unknown| unknown.provider_id == row.id);

@@ -96,12 +96,6 @@ pub struct Bookmark {
     pub(super) total: Option<u64>,
 }
 
-impl Bookmark {
-    pub fn pages(&self) -> usize {
-        self.next.pages
-    }
-}
-
 /// One of the lists that make up a full listing. Its JSON is a stored format.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

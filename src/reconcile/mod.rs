@@ -16,6 +16,7 @@ pub mod people;
 mod plan;
 pub mod products;
 pub mod queue;
+pub mod reading;
 mod rules;
 mod snapshot;
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! Holdings that their vendor cannot list, known to us by id.
 
+use std::time::Duration;
+
 use super::{Conn, Result, column};
 use crate::model::{HoldingId, ProviderId, Time};
 
@@ -22,22 +24,67 @@ pub async fn count(conn: &mut Conn, provider: ProviderId) -> Result<u64> {
     count.bind(provider).fetch_one(conn).await.map(i64::cast_unsigned)
 }
 
-/// Those not read since `from`, most urgent first, each with whether it has ever been read.
-pub async fn unread(
-    conn: &mut Conn,
-    provider: ProviderId,
-    from: Time,
-    limit: i64,
-) -> Result<Vec<(HoldingId, bool)>> {
-    sqlx::query_as(
-        "SELECT remote_id, read_at IS NOT NULL FROM tracked
-         WHERE provider_id = $1 AND (read_at IS NULL OR read_at < $2) ORDER BY due_at LIMIT $3",
-    )
-    .bind(provider)
-    .bind(from)
-    .bind(limit)
-    .fetch_all(conn)
-    .await
+macro_rules! has_no_customer {
+    () => {
+        "(SELECT true FROM holdings h JOIN records r ON r.remote_id = h.record_id AND r.provider_id = h.provider_id
+          WHERE h.remote_id = k.remote_id AND h.provider_id = k.provider_id) IS NULL"
+    };
+}
+
+/// Which of those that a poll has not read yet to take. One is dormant if it earns nothing and
+/// was to wait long.
+#[derive(Debug, Clone, Copy)]
+pub enum Pick {
+    All,
+    /// Those that are due and not dormant.
+    Pressing,
+    /// Those too that have no customer yet, and may be anyone's by now.
+    PressingOrOwnerless,
+    /// Those that are due, the most lately ended first.
+    Dormant,
+    /// Longest unread first, whether or not they are due.
+    Earning,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub struct Unread {
+    pub remote_id: HoldingId,
+    pub read_at: Option<Time>,
+    pub due_at: Time,
+}
+
+pub struct Window {
+    pub pick: Pick,
+    /// When the poll began.
+    pub from: Time,
+    pub dormant_after: Duration,
+    pub limit: usize,
+}
+
+/// Most urgent first. Any pick takes those that were never read.
+pub async fn unread(conn: &mut Conn, provider: ProviderId, window: Window) -> Result<Vec<Unread>> {
+    macro_rules! unread {
+        ($($wanted:expr),+; $order:literal) => {
+            concat!(
+                "SELECT remote_id, read_at, due_at FROM tracked k,
+                     LATERAL (SELECT due_at <= $2 AS is_due, NOT earning AND due_at - read_at >= $4 AS is_dormant) AS d
+                 WHERE provider_id = $1 AND (read_at IS NULL OR read_at < $2 AND (",
+                $($wanted,)+ ")) ORDER BY ", $order, " LIMIT $3"
+            )
+        };
+    }
+    let sql = match window.pick {
+        Pick::All => unread!("true"; "due_at"),
+        Pick::Pressing => unread!("is_due AND NOT is_dormant"; "due_at"),
+        Pick::PressingOrOwnerless => unread!(
+            "is_due AND NOT is_dormant OR due_at - read_at < interval '1 day' AND ", has_no_customer!();
+            "due_at"
+        ),
+        Pick::Dormant => unread!("is_due AND is_dormant"; "due_at - read_at"),
+        Pick::Earning => unread!("earning"; "read_at"),
+    };
+    let unread = sqlx::query_as(sql).bind(provider).bind(window.from).bind(window.limit as i64);
+    unread.bind(window.dormant_after).fetch_all(conn).await
 }
 
 pub struct Read {
@@ -48,13 +95,6 @@ pub struct Read {
     pub may_earn: Option<bool>,
 }
 
-macro_rules! has_no_customer {
-    () => {
-        "(SELECT true FROM holdings h JOIN records r ON r.remote_id = h.record_id AND r.provider_id = h.provider_id
-          WHERE h.remote_id = k.remote_id AND h.provider_id = k.provider_id) IS NULL"
-    };
-}
-
 pub async fn mark_read(
     conn: &mut Conn,
     provider: ProviderId,
@@ -62,7 +102,8 @@ pub async fn mark_read(
     now: Time,
 ) -> Result<()> {
     sqlx::query(concat!(
-        "UPDATE tracked k SET read_at = $4, due_at = t.due_at, stray = coalesce(t.may_earn, stray) AND ",
+        "UPDATE tracked k SET read_at = $4, due_at = t.due_at, earning = coalesce(t.may_earn, earning),
+             stray = coalesce(t.may_earn, stray) AND ",
         has_no_customer!(),
         " FROM unnest($2::text[], $3::timestamptz[], $5::boolean[]) AS t (id, due_at, may_earn)
          WHERE k.remote_id = t.id AND k.provider_id + 0 = $1",

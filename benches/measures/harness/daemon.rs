@@ -67,6 +67,10 @@ impl Daemon {
         Ok(Usage::of(self.pid)?.cpu)
     }
 
+    pub async fn kill(mut self) -> Result<()> {
+        Ok(self.child.kill().await?)
+    }
+
     pub async fn stop(mut self) -> Result<()> {
         kill(Pid::from_raw(self.pid.cast_signed()), Signal::SIGTERM)?;
         let status = self.child.wait().await?;

@@ -3,167 +3,257 @@
 use chrono::TimeDelta;
 use futures_util::{StreamExt, stream};
 
-use super::{Poll, Polled};
+use super::Polled;
+use super::intake::Intake;
+use super::round::{Kinds, Round};
 use crate::engine::context::ProviderContext;
-use crate::engine::read::intake::Intake;
-use crate::model::{ItemSet, Presence, RecordId, Time};
-use crate::provider::{Error, Listed};
-use crate::reconcile::absence::{Absences, Records};
+use crate::model::{ItemSet, RecordId, Time};
+use crate::provider::{Error, Part};
+use crate::reconcile::absence::{Absences, Records, SAMPLE, share};
+use crate::store::providers::listings::unlisted::{self, Covered};
+use crate::store::providers::listings::{self, Key};
 use crate::store::records::{self, Census};
 use crate::store::{counters, holdings, providers};
 
-/// How many are looked up with one scan of the table.
-const PER_SCAN: usize = 5000;
+/// How many records are tried before none being found by id is taken for another account.
+const CANARIES: i64 = 12;
 
-pub(super) async fn confirm(poll: &mut Poll<'_>, listed: &Listed) -> Polled<()> {
-    let ProviderContext { engine, account, .. } = poll.context;
+/// What a listing has shown in full.
+pub(super) struct Coverage {
+    pub records: bool,
+    /// The items whose holdings it listed.
+    pub items: ItemSet,
+    /// No one asked for it, so a sample may stand for the missed records that hold nothing.
+    pub is_routine: bool,
+    /// A doubt asked for it, so the same doubt does not ask for another.
+    pub is_relisting: bool,
+}
+
+/// Returns whether every record that was missed is accounted for.
+pub(super) async fn confirm(round: &mut Round<'_>, coverage: Coverage) -> Polled<bool> {
+    let ProviderContext { engine, account, .. } = round.context;
     let stored = counters::read(&mut *engine.store.conn().await?).await?;
     // A dry run keeps no counters.
     let all_seen = |seen: i64, stored: i64| seen == stored && !engine.store.is_dry_run();
-    let changed_before = poll.changed;
-    if !all_seen(poll.seen.records, stored.records(account.id)) {
-        missing_records(poll).await?;
+    let mut records = None;
+    if coverage.records && !all_seen(round.seen.records, stored.records(account.id)) {
+        records = MissedRecords::find(round, coverage.is_routine).await?;
     }
-    poll.absences_checked = poll.budget > 0 && poll.failures == 0;
-    if !account.is_tracked() && !all_seen(poll.seen.holdings, stored.holdings(account.id)) {
-        let mut items = account.scope.clone();
-        if let ItemSet::Only(items) = &mut items {
-            items.retain(|item| listed.unknown_items.iter().all(|(unknown, _)| unknown != item));
+    let mut holdings_left = coverage.items != ItemSet::default()
+        && !all_seen(round.seen.holdings, stored.holdings(account.id));
+
+    // Records and holdings take turns, so that many of one cannot use up the other's reads.
+    let (changed_before, mut in_doubt) = (round.changed, false);
+    while round.budget > 0 && (records.is_some() || holdings_left) {
+        if let Some(missed) = &mut records
+            && !missed.read_some(round).await?
+        {
+            records = None;
         }
-        missing_holdings(poll, &items).await?;
+        if holdings_left && round.budget > 0 {
+            let read = read_some_holdings(round, &coverage.items).await?;
+            // Only a listing of records can say whether one that is not found is gone.
+            in_doubt |= read.not_found > 0 && records.is_none();
+            // Where none is found, their holdings are not the question.
+            holdings_left = read.asked > read.not_found || read.asked > 0 && coverage.records;
+        }
     }
-    if poll.budget == 0 && poll.changed > changed_before {
-        relist(poll).await?;
+    if in_doubt && !coverage.records {
+        let everyone = Key { provider: account.id, part: Some(Part::Records) };
+        listings::want(&mut *engine.store.conn().await?, &everyone, engine.store.now()).await?;
+    } else if in_doubt && !coverage.is_relisting
+        || round.budget == 0 && round.changed > changed_before
+    {
+        relist(round).await?;
     }
-    Ok(())
+    Ok(records.is_none() && round.failures == 0)
 }
 
-async fn missing_records(poll: &mut Poll<'_>) -> Polled<()> {
-    let ProviderContext { engine, account, .. } = poll.context;
-    let mut scan = engine.store.scan().await?;
-    if records::unseen(&mut scan, account.id, poll.from, &poll.seen.rows, 1, 0).await?.is_empty() {
-        return Ok(());
-    }
-    let Census { live, old, last_old_row, vanished } =
-        records::census(&mut scan, account.id, poll.from - TimeDelta::hours(1)).await?;
-    drop(scan);
-    let stored = Records { all: live.cast_unsigned(), old: old.cast_unsigned() };
-    let mut absences =
-        Absences { stored, vanished: vanished.cast_unsigned(), ..Absences::default() };
-    while poll.budget > 0 {
+fn turn(round: &Round<'_>) -> i64 {
+    share(round.budget, round.context.account.reads_per_poll()) as i64
+}
+
+fn covered<'r>(round: &'r Round<'_>) -> Covered<'r> {
+    Covered { provider: round.context.account.id, from: round.from, seen: &round.seen.rows }
+}
+
+struct MissedRecords {
+    absences: Absences,
+    last_old_row: i64,
+    /// Records that are there, to check afterwards that the account is still the same.
+    canaries: Vec<RecordId>,
+}
+
+impl MissedRecords {
+    async fn find(round: &mut Round<'_>, is_routine: bool) -> Polled<Option<Self>> {
+        let ProviderContext { engine, account, .. } = round.context;
         let mut scan = engine.store.scan().await?;
-        let limit = poll.budget.min(PER_SCAN) as i64;
-        let unseen =
-            records::unseen(&mut scan, account.id, poll.from, &poll.seen.rows, limit, last_old_row)
-                .await?;
+        if records::unseen(&mut scan, account.id, round.from, &round.seen.rows, 1, 0)
+            .await?
+            .is_empty()
+        {
+            return Ok(None);
+        }
+        let Census { live, old, last_old_row, vanished } =
+            records::census(&mut scan, account.id, round.from - TimeDelta::hours(1)).await?;
+        let canaries =
+            unlisted::canaries(&mut scan, covered(round), last_old_row, CANARIES).await?;
         drop(scan);
-        let Some(&(_, _, all, of_old)) = unseen.first() else { break };
-        if absences.missed.all == 0 {
-            absences.missed = Records { all: all.cast_unsigned(), old: of_old.cast_unsigned() };
+        let stored = Records { all: live.cast_unsigned(), old: old.cast_unsigned() };
+        let absences =
+            Absences { stored, vanished: vanished.cast_unsigned(), ..Absences::default() };
+        let mut missed = Self { absences, last_old_row, canaries };
+        if is_routine {
+            missed.sample_the_empty_handed(round).await?;
+        }
+        Ok(Some(missed))
+    }
+
+    /// Some lists always leave out those who hold nothing. If a sample of them is there, the rest
+    /// are taken to be, and wait for their turn in a later sample.
+    async fn sample_the_empty_handed(&mut self, round: &mut Round<'_>) -> Polled<()> {
+        let mut scan = round.context.engine.store.scan().await?;
+        let missed = unlisted::empty_handed(&mut scan, covered(round), SAMPLE as i64).await?;
+        drop(scan);
+        if missed.row_numbers.len() > SAMPLE
+            && self
+                .absent_among(round, missed.sample.into_iter().map(RecordId).collect())
+                .await?
+                .is_empty()
+        {
+            missed
+                .row_numbers
+                .into_iter()
+                .for_each(|row_number| _ = round.seen.rows.insert(row_number));
+        }
+        Ok(())
+    }
+
+    /// Takes one turn. Returns whether any are left.
+    async fn read_some(&mut self, round: &mut Round<'_>) -> Polled<bool> {
+        let ProviderContext { engine, account, .. } = round.context;
+        let (mut scan, seen) = (engine.store.scan().await?, &round.seen.rows);
+        let unseen = records::unseen(
+            &mut scan,
+            account.id,
+            round.from,
+            seen,
+            turn(round),
+            self.last_old_row,
+        )
+        .await?;
+        drop(scan);
+        let Some(&(_, _, all, of_old)) = unseen.first() else { return Ok(false) };
+        if self.absences.missed.all == 0 {
+            self.absences.missed =
+                Records { all: all.cast_unsigned(), old: of_old.cast_unsigned() };
         }
 
-        let (asked, failed_before) = (unseen.len() as u64, poll.failures);
-        unseen.iter().for_each(|(_, row_number, ..)| _ = poll.seen.rows.insert(*row_number));
-        let mut gone = absent_among(poll, unseen.into_iter().map(|(id, ..)| id).collect()).await?;
+        let (asked, failed_before) = (unseen.len() as u64, round.failures);
+        unseen.iter().for_each(|(_, row_number, ..)| _ = round.seen.rows.insert(*row_number));
+        let mut gone =
+            self.absent_among(round, unseen.into_iter().map(|(id, ..)| id).collect()).await?;
         // The key may have opened another account for a while. A record that is found between
         // two misses shows that they did not both fall in that time.
-        if let (Some(canary), false) = (poll.canary.clone(), gone.is_empty()) {
-            require_canary(poll, &canary).await?;
-            gone = absent_among(poll, gone.into_iter().map(|(id, _)| id).collect()).await?;
+        if !(gone.is_empty() || self.canaries.is_empty()) {
+            self.require_canary(round).await?;
+            gone = self.absent_among(round, gone.into_iter().map(|(id, _)| id).collect()).await?;
         }
         // A read that failed is no sign that its record is there.
-        absences.checked += asked - (poll.failures - failed_before);
-        absences.not_found += gone.len() as u64;
-        mark_absent(poll, &gone, absences.presence()).await?;
-    }
-    Ok(())
-}
-
-/// Reads each by id, stores those that are there, and returns the rest.
-async fn absent_among(poll: &mut Poll<'_>, ids: Vec<RecordId>) -> Polled<Vec<(RecordId, Time)>> {
-    let reader = poll.reader();
-    let reads = stream::iter(ids).map(|id| {
-        let reader = &reader;
-        async move { (reader.profile(&id).await, id) }
-    });
-    let mut reads = reads.buffer_unordered(reader.account.concurrency());
-    let (mut found, mut gone) = (Intake::default(), Vec::new());
-    while let Some((read, id)) = reads.next().await {
-        match poll.tolerate(read)? {
-            Some(Ok(intake)) => {
-                found.merge(intake);
-                poll.canary = Some(id);
-            }
-            Some(Err(absent)) => gone.push((id, absent.at)),
-            None => {}
+        self.absences.checked += asked - (round.failures - failed_before);
+        self.absences.not_found += gone.len() as u64;
+        if !gone.is_empty() {
+            let mut writer = engine.begin_write().await?;
+            let changed =
+                records::mark_absent(&mut writer.tx, account.id, &gone, self.absences.presence())
+                    .await?;
+            round.commit(writer, &changed, Kinds::BOTH, 0).await?;
         }
+        Ok(asked < all.cast_unsigned())
     }
-    poll.store(&found).await?;
-    Ok(gone)
-}
 
-async fn require_canary(poll: &Poll<'_>, canary: &RecordId) -> Polled<()> {
-    if poll.reader().profile(canary).await?.is_ok() {
-        return Ok(());
-    }
-    relist(poll).await?;
-    let why =
-        "a record that this poll has seen cannot be found by id, so its absences are in doubt";
-    Err(Error::Unavailable(why.to_owned()).into())
-}
-
-async fn mark_absent(
-    poll: &mut Poll<'_>,
-    gone: &[(RecordId, Time)],
-    presence: Presence,
-) -> Polled<()> {
-    if gone.is_empty() {
-        return Ok(());
-    }
-    let mut writer = poll.context.engine.begin_write().await?;
-    let changed =
-        records::mark_absent(&mut writer.tx, poll.context.account.id, gone, presence).await?;
-    Ok(poll.commit(writer, &changed, 0).await?)
-}
-
-async fn missing_holdings(poll: &mut Poll<'_>, items: &ItemSet) -> Polled<()> {
-    let ProviderContext { engine, account, .. } = poll.context;
-    let reader = poll.reader();
-    while poll.budget > 0 {
-        let mut scan = engine.store.scan().await?;
-        let limit = poll.budget.min(PER_SCAN) as i64;
-        let unseen =
-            holdings::unseen(&mut scan, account.id, poll.from, items, &poll.seen.rows, limit)
-                .await?;
-        drop(scan);
-        if unseen.is_empty() {
-            break;
-        }
-        let reads = stream::iter(unseen).map(|(id, rows)| {
+    /// Reads each by id, stores those that are there, and returns the rest.
+    async fn absent_among(
+        &mut self,
+        round: &mut Round<'_>,
+        ids: Vec<RecordId>,
+    ) -> Polled<Vec<(RecordId, Time)>> {
+        let reader = round.reader();
+        let reads = stream::iter(ids).map(|id| {
             let reader = &reader;
-            async move { (reader.record(&id).await, rows) }
+            async move { (reader.profile(&id).await, id) }
         });
-        let mut reads = reads.buffer_unordered(account.concurrency());
-        let (mut found, mut in_doubt) = (Intake::default(), false);
-        while let Some((read, rows)) = reads.next().await {
-            rows.into_iter().for_each(|row_number| _ = poll.seen.rows.insert(row_number));
-            match poll.tolerate(read)? {
-                Some(Ok(intake)) => found.merge(intake),
-                // It was there a moment ago. The next listing will say.
-                Some(Err(_)) => in_doubt = true,
+        let mut reads = reads.buffer_unordered(round.concurrency);
+        let (mut found, mut gone, mut last_found) = (Intake::default(), Vec::new(), None);
+        while let Some((read, id)) = reads.next().await {
+            match round.tolerate(read)? {
+                Some(Ok(intake)) => {
+                    found.merge(intake);
+                    last_found = Some(id);
+                }
+                Some(Err(absent)) => gone.push((id, absent.at)),
                 None => {}
             }
         }
-        poll.store(&found).await?;
-        if in_doubt {
-            relist(poll).await?;
-        }
+        self.canaries.extend(last_found);
+        round.store(&found, Kinds::RECORDS).await?;
+        Ok(gone)
     }
-    Ok(())
+
+    /// Any one will do, since a list may show a row that cannot be read by id.
+    async fn require_canary(&self, round: &Round<'_>) -> Polled<()> {
+        let mut failure = None;
+        for canary in self.canaries.iter().rev().take(CANARIES as usize) {
+            match round.reader().profile(canary).await {
+                Ok(Ok(_)) => return Ok(()),
+                Ok(Err(_)) | Err(Error::Unreadable(_)) => {}
+                Err(error) if failure.is_some() => return Err(error.into()),
+                Err(error) => failure = Some(error),
+            }
+        }
+        relist(round).await?;
+        if let Some(listing) = &round.listing {
+            listings::discard_progress(&mut *round.context.engine.store.conn().await?, listing)
+                .await?;
+        }
+        let why = "records that this listing has seen cannot be found by id, so its absences are in doubt";
+        Err(failure.unwrap_or_else(|| Error::Unavailable(why.to_owned())).into())
+    }
 }
 
-async fn relist(poll: &Poll<'_>) -> Polled<()> {
-    let ProviderContext { engine, account, .. } = poll.context;
+struct HoldersRead {
+    asked: usize,
+    not_found: usize,
+}
+
+/// Takes one turn at reading the records whose holdings were missed.
+async fn read_some_holdings(round: &mut Round<'_>, items: &ItemSet) -> Polled<HoldersRead> {
+    let ProviderContext { engine, account, .. } = round.context;
+    let (mut scan, seen) = (engine.store.scan().await?, &round.seen.rows);
+    let unseen =
+        holdings::unseen(&mut scan, account.id, round.from, items, seen, turn(round)).await?;
+    drop(scan);
+    let (reader, asked) = (round.reader(), unseen.len());
+    let reads = stream::iter(unseen).map(|(id, rows)| {
+        let reader = &reader;
+        async move { (reader.record(&id).await, rows) }
+    });
+    let mut reads = reads.buffer_unordered(round.concurrency);
+    let (mut found, mut not_found) = (Intake::default(), 0);
+    while let Some((read, rows)) = reads.next().await {
+        rows.into_iter().for_each(|row_number| _ = round.seen.rows.insert(row_number));
+        match round.tolerate(read)? {
+            Some(Ok(intake)) => found.merge(intake),
+            Some(Err(_)) => not_found += 1,
+            None => {}
+        }
+    }
+    round.store(&found, Kinds::BOTH).await?;
+    Ok(HoldersRead { asked, not_found })
+}
+
+async fn relist(round: &Round<'_>) -> Polled<()> {
+    let ProviderContext { engine, account, .. } = round.context;
     let mut conn = engine.store.conn().await?;
     Ok(providers::want_full_listing(&mut conn, account.id, engine.store.now()).await?)
 }

@@ -67,9 +67,7 @@ impl Reader<'_> {
     pub async fn holding(&self, id: &HoldingId) -> Result<Option<HoldingRead>> {
         let (reading, at) = self.read(&Subject::Holding(id.clone())).await?;
         if let Some(mut reading) = reading {
-            // One with no customer yet is a checkout, which may be paid at any moment.
-            let turns_at =
-                reading.holdings.first().map_or(Some(at), |held| held.until.or(held.renews_at));
+            let turns_at = reading.holdings.first().and_then(|held| held.until.or(held.renews_at));
             let flaw = reading.unreadable.pop().map(|row| row.reason);
             let active = &self.account.config.policy.active_states;
             let may_earn = reading.holdings.iter().any(|held| {

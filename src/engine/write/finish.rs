@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use tracing::warn;
 
 use super::job::{Finished, Job};
+use crate::engine::breaker::Forbidden;
 use crate::engine::context::{Mode, ProviderContext};
 use crate::engine::read::intake::Intake;
 use crate::engine::{Result, WriteTransaction};
@@ -13,6 +14,7 @@ use crate::provider::Error;
 use crate::reconcile::lifecycle::{Call, Event, LONGEST_DELAY, Lifecycle, State};
 use crate::store::changes::due::{self, DueChange};
 use crate::store::changes::progress;
+use crate::store::providers::listings::unsettled;
 use crate::store::refreshes::{self, DueRefresh};
 use crate::store::unknown_items::{self, UnknownItem};
 use crate::store::{dirty, providers};
@@ -68,6 +70,9 @@ pub(super) async fn finish(context: &ProviderContext, ended: Vec<(Job, Finished)
         // Queued, not planned here: `sync` and `plan` decide nothing until all is read.
         let stored = writer.store(provider, &batch.refreshed).await?;
         dirty::push(&mut writer.tx, &stored.named, batch.has_fresh_refresh).await?;
+        if batch.has_fresh_refresh {
+            unsettled::release_customers(&mut writer.tx, provider, &stored.named).await?;
+        }
     }
     if batch.wants_listing {
         let now = writer.global().now;
@@ -99,20 +104,23 @@ fn tell_breaker(context: &ProviderContext, job: &Job, finished: &Finished) {
             .map(|each| each.customer_id.to_string()),
     };
     context.breaker(|breaker| match (job, outcome) {
-        (_, Err(Error::Denied(why))) => {
+        (Job::Probe, Err(Error::Denied(why))) => {
             breaker.denied(why);
-            if matches!(job, Job::Probe) {
-                breaker.probe_failed(why);
-            }
+            breaker.probe_failed(why);
         }
         (Job::Probe, Ok(_)) => breaker.resume(),
         (Job::Probe, Err(error)) => breaker.probe_failed(&error.to_string()),
+        (_, Err(Error::Denied(why))) => {
+            let (is_write, is_first) = (matches!(job, Job::Write(..)), first_failure.is_some());
+            breaker.forbidden(Forbidden { is_write, is_first, started: finished.started }, why);
+        }
         (_, Err(Error::Throttled(why))) => breaker.throttled(why),
         (_, Err(Error::Unavailable(why) | Error::OutcomeUnknown(why))) => {
             breaker.failed(first_failure, finished.started, why);
         }
         // A verification that works says nothing of whether writes do.
         (Job::Verify(_), _) => {}
+        (Job::Write(..), Ok(_)) => breaker.wrote(),
         _ => breaker.succeeded(),
     });
 }
@@ -126,7 +134,7 @@ async fn finish_refresh(
 ) -> Result<()> {
     let (provider, now) = (context.account.id, writer.global().now);
     match finished.outcome {
-        None | Some(Err(Error::Throttled(_) | Error::Denied(_))) => return Ok(()),
+        None | Some(Err(Error::Throttled(_))) => return Ok(()),
         Some(Ok(learned)) => {
             batch.refreshed.merge(learned.intake);
             batch.has_fresh_refresh |= refresh.fresh;

@@ -47,7 +47,7 @@ impl Failure<'_> {
         let may_have_landed = change.outcome_unknown_until.is_some();
         match (self.call, self.error) {
             // The provider's trouble or the mapping's, and no fault of this change.
-            (_, E::Throttled(_) | E::Denied(_)) => {}
+            (_, E::Throttled(_)) => {}
             (Write { .. }, E::UnknownItem(_)) => change.note = Some(self.error.to_string()),
 
             (Write { .. }, E::OutcomeUnknown(_)) => {
@@ -71,6 +71,12 @@ impl Failure<'_> {
             (_, E::Refused(_) | E::Unreadable(_)) => {
                 self.retry_later(change);
                 change.retry.retries_exhausted = true;
+            }
+            // If the key is at fault, the open circuit holds it back. If the customer is, it
+            // must not stay at the head of the queue.
+            (_, E::Denied(_)) => {
+                self.retry_later(change);
+                change.retry.retries_exhausted = change.retry.attempts > 1;
             }
             // The first miss asks for a listing, which may find the record gone.
             (_, E::NoRecord(_)) => {

@@ -83,7 +83,7 @@ fn a_failed_write_is_retried_verified_or_parked_by_its_error() {
     let unknown = State::OutcomeUnknown { until: at(11) };
     let table: [(&[Error], State, i32); 9] = [
         (&[CallError::Throttled], State::Ready, 0),
-        (&[CallError::Denied], State::Ready, 0),
+        (&[CallError::Denied], State::Ready, 1),
         (&[CallError::UnknownItem], State::Ready, 0),
         (&[CallError::Unavailable], State::Ready, 1),
         (&[CallError::Refused], State::Parked, 0),

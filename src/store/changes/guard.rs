@@ -3,13 +3,16 @@
 use crate::model::{CustomerId, GuardClass, ProviderId, Time};
 use crate::store::{Conn, Result};
 
-/// A change can be judged once every poll that was under way at its planning has finished, and
-/// its sources have no webhook waiting to be read. Until then more of its kind may be coming.
+/// A change can be judged once every poll that was under way at its planning has finished, its
+/// sources have no webhook waiting to be read, and no unfinished listing has changed its customer.
+/// Until then more of its kind may be coming.
 macro_rules! ready_to_judge {
     () => {
         "c.step = 'judge' AND NOT EXISTS (
              SELECT FROM providers p WHERE p.id = ANY(c.sources) AND (p.unsettled_since <= c.created_at
-                 OR EXISTS (SELECT FROM cues WHERE provider_id = p.id AND attempts = 0)))"
+                 OR EXISTS (SELECT FROM cues WHERE provider_id = p.id AND attempts = 0)))
+         AND (SELECT true FROM unsettled u WHERE u.customer_id = c.customer_id AND u.class = c.class
+                  AND u.provider_id + 0 = ANY(c.sources) LIMIT 1) IS NULL"
     };
 }
 

@@ -81,6 +81,9 @@ pub async fn scrub_provider(conn: &mut Conn, provider: ProviderId, texts: &[Stri
              aside = regexp_replace(aside, $2, $3, 'gi'),
              skipped_reasons = ARRAY(SELECT regexp_replace(reason, $2, $3, 'gi') FROM unnest(skipped_reasons) AS reason)
          WHERE id = $1",
+        "UPDATE listings SET error = regexp_replace(error, $2, $3, 'gi'),
+             skipped_reasons = ARRAY(SELECT regexp_replace(reason, $2, $3, 'gi') FROM unnest(skipped_reasons) AS reason)
+         WHERE provider_id = $1",
         "UPDATE unknown_items SET reason = regexp_replace(reason, $2, $3, 'gi') WHERE provider_id = $1",
     ] {
         let query = sqlx::query(sql).bind(provider).bind(any_of(texts)).bind(ERASED);

@@ -1,9 +1,11 @@
 //! `custsync run`, as real processes against the sandbox.
 
+mod listings;
 mod monitoring;
 mod outages;
 mod polling;
 mod replicas;
+mod requests;
 mod signals;
 mod webhooks;
 

@@ -29,6 +29,10 @@ impl Database {
         Self { server, stores }
     }
 
+    pub fn store(&self) -> &Store {
+        &self.stores[0]
+    }
+
     pub async fn empty(&self) {
         let sql = "DO $$ DECLARE name text; BEGIN
             FOR name IN SELECT tablename FROM pg_tables WHERE schemaname = 'public'

@@ -9,6 +9,8 @@ pub struct Totals {
     pub faults: usize,
     pub writes: usize,
     pub restarts: usize,
+    /// Listings that were cut short and then seen to go on.
+    pub resumed: usize,
     pub slowed: usize,
     pub tangles: usize,
     pub findings: usize,
@@ -21,6 +23,7 @@ impl Totals {
         self.faults += other.faults;
         self.writes += other.writes;
         self.restarts += other.restarts;
+        self.resumed += other.resumed;
         self.slowed += other.slowed;
         self.tangles += other.tangles;
         self.findings += other.findings;
@@ -29,9 +32,10 @@ impl Totals {
 
 impl fmt::Display for Totals {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { seeds, edits, faults, writes, restarts, slowed, tangles, findings } = self;
+        let Self { seeds, edits, faults, writes, restarts, resumed, slowed, tangles, findings } =
+            self;
         write!(f, "{seeds} seeds, {edits} edits, {faults} faults fired, {writes} writes, ")?;
         write!(f, "{tangles} tangles, {findings} findings checked, ")?;
-        write!(f, "{restarts} restarts, {slowed} run again more slowly")
+        write!(f, "{restarts} restarts, {resumed} listings resumed, {slowed} run again more slowly")
     }
 }

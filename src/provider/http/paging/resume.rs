@@ -77,6 +77,9 @@ impl<T, F: Future<Output = Result<Reading>>, R: Fn(Vec<T>) -> F> Transfer<'_, '_
         let mut is_first = true;
         while !self.bookmark.ended && failed.len() < FAILURES_IN_A_ROW {
             match self.send_page(&at).await? {
+                Page::Sent if is_first && is_another_list(&self.bookmark, self.pager.total) => {
+                    return Ok(false);
+                }
                 Page::Sent => {
                     if let (true, Some(total)) = (is_first, self.pager.total) {
                         self.sink.expect(total.saturating_sub(at.rows as u64));
@@ -158,4 +161,12 @@ fn may_be_the_pages(failure: &Failure, at: &Position) -> bool {
         Cause::Astray | Cause::Denied => failure.status != Some(401) && at.pages > 0,
         _ => false,
     }
+}
+
+/// Whether the list's length has changed too much for a position in it to hold, as it does when
+/// the key now opens another account.
+fn is_another_list(bookmark: &Bookmark, total: Option<u64>) -> bool {
+    let slack = |before: u64| (before / 4).max(bookmark.longest_page as u64);
+    let totals = bookmark.total.zip(total).filter(|_| bookmark.next.pages > 0);
+    totals.is_some_and(|(before, now)| before.abs_diff(now) > slack(before))
 }

@@ -1,6 +1,7 @@
 //! One seed: a storm of edits and faults, and then a calm in which all must come right.
 
 mod calm;
+mod slow_listing;
 mod storm;
 mod tangle;
 

@@ -22,6 +22,7 @@ impl Run<'_> {
         info!("a storm begins, with {ways:?}");
         faults::begin_storm(&mut self.rng, &self.oracle.lock().unwrap());
         faults::inject(&mut self.rng, &mut self.oracle.lock().unwrap());
+        let cut_at = self.plan_slow_listing(EDITS);
         for (replica, way) in ways.iter().enumerate() {
             self.processes.push(self.service.start(replica, *way).await);
         }
@@ -33,7 +34,13 @@ impl Run<'_> {
             if [wrong_from, wrong_until].contains(&Some(step)) && place != Place::Guests {
                 self.oracle().set_wrong_account((wrong_from == Some(step)).then_some(place));
             }
+            if cut_at == Some(step) {
+                self.slow_a_listing().await;
+            }
             self.edit().await;
+            if cut_at == Some(step) {
+                self.cut_listings_short().await;
+            }
             if self.rng.bool() {
                 faults::inject(&mut self.rng, &mut self.oracle.lock().unwrap());
             }

@@ -1,4 +1,6 @@
-//! Each provider's identity, polls, health and lease.
+//! Each provider's identity, polls, listings, health and lease.
+
+pub mod listings;
 
 use sqlx::types::Json;
 
@@ -25,7 +27,11 @@ pub struct ProviderRow {
     pub listed_whole: bool,
     pub newcomers: i64,
     pub wanted_at: Option<Time>,
+    pub served_at: Option<Time>,
+    pub stale_before: Option<Time>,
     pub relist_at: Option<Time>,
+    /// Why a listing that has not finished last failed.
+    pub listing_error: Option<String>,
     pub unsettled_since: Option<Time>,
     #[sqlx(rename = "aside")]
     pub circuit_open: Option<String>,
@@ -41,16 +47,33 @@ impl ProviderRow {
     }
 
     pub fn poll_is_wanted(&self) -> bool {
-        self.wanted_at > self.tried_from
+        self.wanted_at > self.served_at
+    }
+
+    /// Why it is not healthy.
+    pub fn problem(&self) -> Option<String> {
+        let listing =
+            self.listing_error.as_ref().map(|why| format!("a listing cannot finish: {why}"));
+        self.poll_error.clone().or(listing).or(self.circuit_open.clone())
     }
 }
 
+macro_rules! select {
+    ($rest:literal) => {
+        concat!(
+            "SELECT *, (SELECT min(error) FROM listings WHERE provider_id = p.id) AS listing_error
+             FROM providers p ",
+            $rest
+        )
+    };
+}
+
 pub async fn all(conn: &mut Conn) -> Result<Vec<ProviderRow>> {
-    sqlx::query_as("SELECT * FROM providers ORDER BY id").fetch_all(conn).await
+    sqlx::query_as(select!("ORDER BY id")).fetch_all(conn).await
 }
 
 pub async fn get(conn: &mut Conn, id: ProviderId) -> Result<ProviderRow> {
-    sqlx::query_as("SELECT * FROM providers WHERE id = $1").bind(id).fetch_one(conn).await
+    sqlx::query_as(select!("WHERE id = $1")).bind(id).fetch_one(conn).await
 }
 
 pub async fn add(conn: &mut Conn, name: &str, address: &str) -> Result<ProviderId> {
@@ -139,6 +162,7 @@ pub async fn forget(conn: &mut Conn, id: ProviderId) -> Result<()> {
         "DELETE FROM changes WHERE provider_id = $1",
         "DELETE FROM cues WHERE provider_id = $1",
         "DELETE FROM tracked WHERE provider_id = $1",
+        "DELETE FROM listings WHERE provider_id = $1",
         "UPDATE providers SET listed_for = NULL, cursor = NULL, full_from = NULL, polled_from = NULL,
              polled_at = NULL, tried_at = NULL, unsettled_since = NULL WHERE id = $1",
     ] {
@@ -150,7 +174,7 @@ pub async fn forget(conn: &mut Conn, id: ProviderId) -> Result<()> {
 /// Asks for a complete poll of each, by whoever holds it, and gives those whose circuit is open another try.
 pub async fn want_polls(conn: &mut Conn, ids: &[ProviderId], now: Time) -> Result<()> {
     sqlx::query(
-        "UPDATE providers SET wanted_at = greatest($2, tried_from + interval '1 microsecond'),
+        "UPDATE providers SET wanted_at = greatest($2, greatest(tried_from, served_at) + interval '1 microsecond'),
              gave_up = gave_up AND lease_held
          WHERE id = ANY($1)",
     )
@@ -182,43 +206,47 @@ pub async fn mark_unsettled(
     sqlx::query(mark).bind(id).bind(since).bind(newcomers).execute(conn).await.map(drop)
 }
 
-pub struct FinishedListing<'a> {
-    pub from: Time,
-    /// The items covered, if it was a full one.
-    pub full_for: Option<&'a ItemSet>,
-    pub cursor: Option<&'a str>,
-    pub skipped: i64,
-    pub skipped_reasons: &'a [String],
-    pub listed_whole: bool,
-    /// Every record that it missed has been read by id.
-    pub absences_checked: bool,
+/// A poll has read all that changed, so the guard can count it.
+pub async fn settle_poll(
+    conn: &mut Conn,
+    id: ProviderId,
+    cursor: Option<&str>,
+    listed_whole: bool,
+) -> Result<()> {
+    let settle =
+        "UPDATE providers SET cursor = $2, unsettled_since = NULL, listed_whole = $3 WHERE id = $1";
+    sqlx::query(settle).bind(id).bind(cursor).bind(listed_whole).execute(conn).await.map(drop)
+}
+
+pub async fn drop_cursor(conn: &mut Conn, id: ProviderId) -> Result<()> {
+    let clear = sqlx::query("UPDATE providers SET cursor = NULL WHERE id = $1");
+    clear.bind(id).execute(conn).await.map(drop)
+}
+
+pub async fn set_skipped(
+    conn: &mut Conn,
+    id: ProviderId,
+    rows: i64,
+    reasons: &[String],
+) -> Result<()> {
+    let set = sqlx::query("UPDATE providers SET skipped = $2, skipped_reasons = $3 WHERE id = $1");
+    set.bind(id).bind(rows).bind(reasons).execute(conn).await.map(drop)
 }
 
 pub async fn finish_listing(
     conn: &mut Conn,
     id: ProviderId,
-    listing: &FinishedListing<'_>,
+    from: Time,
+    items: &ItemSet,
 ) -> Result<()> {
-    // An incremental poll that skips nothing says nothing of the rows skipped before.
-    sqlx::query(
-        "UPDATE providers SET cursor = $4, unsettled_since = NULL, listed_for = coalesce($3, listed_for),
-             full_from = CASE WHEN $3 IS NULL THEN full_from ELSE $2 END,
-             skipped = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped ELSE $5 END,
-             skipped_reasons = CASE WHEN $3 IS NULL AND $5 = 0 THEN skipped_reasons ELSE $6 END,
-             listed_whole = $7, newcomers = CASE WHEN $8 THEN 0 ELSE newcomers END
-         WHERE id = $1",
-    )
-    .bind(id)
-    .bind(listing.from)
-    .bind(listing.full_for.map(Json))
-    .bind(listing.cursor)
-    .bind(listing.skipped)
-    .bind(listing.skipped_reasons)
-    .bind(listing.listed_whole)
-    .bind(listing.absences_checked)
-    .execute(conn)
-    .await
-    .map(drop)
+    let finish = sqlx::query("UPDATE providers SET full_from = $2, listed_for = $3 WHERE id = $1");
+    finish.bind(id).bind(from).bind(Json(items)).execute(conn).await.map(drop)
+}
+
+pub async fn mark_served(conn: &mut Conn, id: ProviderId, wanted_at: Time) -> Result<()> {
+    let mark =
+        sqlx::query("UPDATE providers SET served_at = greatest(served_at, $2) WHERE id = $1");
+    mark.bind(id).bind(wanted_at).execute(conn).await.map(drop)
 }
 
 pub async fn finish_poll(
@@ -229,8 +257,8 @@ pub async fn finish_poll(
     error: Option<&str>,
 ) -> Result<()> {
     sqlx::query(
-        "UPDATE providers SET tried_from = $2, tried_at = $3, poll_error = $4,
-             polled_from = CASE WHEN $4 IS NULL THEN $2 ELSE polled_from END,
+        "UPDATE providers SET tried_from = greatest(tried_from, $2), tried_at = $3, poll_error = $4,
+             polled_from = CASE WHEN $4 IS NULL THEN greatest(polled_from, $2) ELSE polled_from END,
              polled_at = CASE WHEN $4 IS NULL THEN $3 ELSE polled_at END
          WHERE id = $1",
     )
