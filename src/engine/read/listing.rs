@@ -13,7 +13,7 @@ use crate::store::changes::progress;
 use crate::store::providers::listings::{self, Bookmarks, Key, Start, unsettled};
 use crate::store::tracked::Pick;
 use crate::store::unknown_items::{self, UnknownItem};
-use crate::store::{self, Tx, configs, dirty, providers, refreshes};
+use crate::store::{self, Tx, configs, dirty, providers, refreshes, rereading};
 
 /// How many polls' worth of reads by id a listing may make when no poll waits for it.
 const BACKGROUND_BUDGET: usize = 10;
@@ -201,10 +201,11 @@ impl<'w> Listing<'w> {
         }
         let mut newly_unknown = Vec::new();
         if key.part.is_none() {
+            self.finish_full(tx, now).await?;
             if absences_checked {
                 listings::accept_newcomers(tx, key).await?;
+                rereading::mark_listed(tx, provider).await?;
             }
-            self.finish_full(tx, now).await?;
             newly_unknown = note_unknown_items(tx, &context.account, listed, now).await?;
         }
         writer.commit().await?;

@@ -5,7 +5,7 @@ use custsync::sandbox::stripe::{Price, Status};
 use custsync::sandbox::{Fault, Rule};
 
 use super::{ANN, BOB};
-use crate::harness::{Shop, eventually};
+use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
 
 const DAY: i64 = 86_400;
 const CLUB: &str = r#"
@@ -205,4 +205,58 @@ async fn check_estimates_requests_and_the_defaults_with_a_webhook_fit_the_alloca
     let ran =
         shop.run(&["check"]).await.exits(0).says("about 3090 requests a month").says("Charges");
     assert!(!ran.stdout.contains("allocation"));
+}
+
+/// What the migration does to a database that the release wrote.
+async fn upgrade(shop: &Shop) {
+    let begin = sqlx::query("UPDATE providers SET rereading = 'listing'");
+    begin.execute(&mut shop.connect().await).await.unwrap();
+}
+
+#[tokio::test]
+async fn an_upgrade_holds_what_it_reads_differently_and_no_real_cancellation() {
+    let shop = club("").await;
+    let emails = [ANN, BOB, "cy@example.test"];
+    let [zeroed, cancelled, zeroed_later] = emails.map(|email| subscribe(&shop, email));
+    shop.sync().await.exits(0);
+    let zero = |id| shop.stripe.edit_subscription(id, |it| it.unbilled = it.prices.clone());
+    zero(&zeroed);
+    shop.stripe.cancel(&cancelled);
+    upgrade(&shop).await;
+    assert_held(&shop, "read their row differently").await;
+    zero(&zeroed_later);
+    assert_held(&shop, "quantity 0").await;
+    assert_eq!(emails.map(|email| shop.video.holds(email, 1)), [true, false, false]);
+}
+
+#[tokio::test]
+async fn an_upgrade_holds_what_the_first_reading_of_a_spreadsheet_ends() {
+    let shop = Shop::new("[providers.guests]\nkind = 'csv'\npath = 'guests.csv'\n[products.pass]\nfrom = { guests = '*' }\nto = { video = 1 }").await;
+    let list = |emails: &[&str]| {
+        let text = format!("Email\n{}\nc@example.test\nd@example.test\n", emails.join("\n"));
+        std::fs::write(shop.folder.path().join("guests.csv"), text).unwrap();
+    };
+    list(&[ANN, BOB]);
+    shop.sync().await.exits(0);
+    list(&[BOB]);
+    upgrade(&shop).await;
+    assert_held(&shop, "read their row differently").await;
+    list(&["e@example.test"]);
+    assert_held(&shop, ANN).await;
+    assert_eq!((shop.video.holds(ANN, 1), shop.video.holds(BOB, 1)), (true, false));
+}
+
+#[tokio::test]
+async fn a_key_that_could_have_no_effect_or_would_fail_every_create_is_refused() {
+    let shop = Shop::new(&format!("{GOLD_TO_VIDEO}lasts = '30d'")).await;
+    shop.run(&["check", "--offline"]).await.exits(2).says("expires_in");
+    shop.configure(GOLD_TO_VIDEO);
+    for (fixed, cause) in [
+        ("{ stripe_token = 'tok_1' }", "payment token"),
+        ("{ metadata = { custsync = 'x' } }", "marker"),
+        ("{ colection_mode = 'auto' }", "collection_mode"),
+    ] {
+        shop.set("billing", &format!("create_with = {fixed}"));
+        shop.run(&["check", "--offline"]).await.exits(2).says(cause);
+    }
 }
