@@ -57,7 +57,9 @@ pub async fn at_vhx(harness: &Harness) -> Result<Report> {
 
     // A poll's own time does not shrink with the clock, so polls are counted as 1,440 a day.
     let for_polls = checks / polls as f64 * 1440.0;
-    let for_the_rest = (made.len() as f64 - checks) * (MINUTE * 1440).div_duration_f64(to - from);
+    // Nor does a listing's, and one that outlasts its hour must not make the day look cheaper.
+    let watched = (to - from).min(MINUTE * 60 * HOURS);
+    let for_the_rest = (made.len() as f64 - checks) * (MINUTE * 1440).div_duration_f64(watched);
     let mut report =
         Report::new(format!("an idle shop of {CUSTOMERS}, with {MINUTE:?} for a minute"));
     report.note("for polls", format!("{for_polls:.0}"));
