@@ -1,17 +1,69 @@
-//! The rows that were read, kept in little more memory than their text.
+//! The rows that were read, kept in less memory than their text.
 //!
 //! As records and holdings, a full list would take ten times as much.
 
+use std::collections::HashMap;
+
 use super::row::{Row, RowStanding};
 use super::source::file::MAX_MIB;
-use crate::model::{HoldingState, ItemId, Profile, RecordData, RecordId, Time};
+use crate::model::{HoldingState, ItemId, Profile, RecordData, RecordId};
 
 /// No cell has it, since Postgres could not store it.
 const SEPARATOR: char = '\0';
+/// Starts a value that its dictionary had no room for.
+const SPELLED_OUT: char = '\u{1}';
+const FIRST_CODE: usize = 2;
+const MAX_CODES: usize = 2_000;
 
+/// A row's fields, in the order in which they are kept. The products take all the rest.
+#[derive(Clone, Copy)]
+enum Field {
+    Id,
+    /// The email up to its `@`. It is empty where the email is the id.
+    Mailbox,
+    Domain,
+    Name,
+    Company,
+    Phone,
+    Until,
+    Products,
+}
+
+/// Keeps a value that many rows have once, and gives the rows one character for it.
+#[derive(Default)]
+struct Dictionary {
+    values: Vec<String>,
+    codes: HashMap<String, char>,
+}
+
+impl Dictionary {
+    fn encode(&mut self, value: &str) -> String {
+        if !self.codes.contains_key(value)
+            && self.values.len() < MAX_CODES
+            && let Some(code) = char::from_u32((FIRST_CODE + self.values.len()) as u32)
+        {
+            self.codes.insert(value.to_owned(), code);
+            self.values.push(value.to_owned());
+        }
+        self.codes.get(value).map_or_else(|| format!("{SPELLED_OUT}{value}"), char::to_string)
+    }
+
+    fn decode<'a>(&'a self, encoded: &'a str) -> &'a str {
+        match encoded.chars().next() {
+            None => "",
+            Some(SPELLED_OUT) => &encoded[1..],
+            Some(code) => &self.values[code as usize - FIRST_CODE],
+        }
+    }
+}
+
+#[derive(Default)]
 pub struct Rows {
-    /// Each row's id, email, name, company, phone and products. An email that is the id is left empty.
     text: String,
+    domains: Dictionary,
+    companies: Dictionary,
+    expiries: Dictionary,
+    products: Dictionary,
     states: Vec<HoldingState>,
     entries: Vec<Entry>,
 }
@@ -21,7 +73,6 @@ pub struct Entry {
     pub line: u32,
     start: u32,
     end: u32,
-    until: Option<Time>,
     state: u16,
     standing: RowStanding,
 }
@@ -31,7 +82,7 @@ impl Rows {
         // Room that is not written to costs nothing. A block this large is never moved as it
         // grows, and the allocator gives it back to the system when the file changes.
         let text = String::with_capacity((MAX_MIB as usize + 1) << 20);
-        Self { text, states: Vec::new(), entries: Vec::with_capacity(rows) }
+        Self { text, entries: Vec::with_capacity(rows), ..Self::default() }
     }
 
     /// The limits on a file keep lines, offsets and states within their types.
@@ -40,9 +91,18 @@ impl Rows {
         let start = self.text.len() as u32;
         self.text.push_str(id.as_str());
         let email = profile.email.filter(|email| email != id.as_str());
-        let details =
-            [email, profile.name, profile.company, profile.phone].map(Option::unwrap_or_default);
-        for field in details.into_iter().chain(products.into_iter().map(|product| product.0)) {
+        let (mailbox, domain) =
+            email.as_deref().and_then(|email| email.split_once('@')).unwrap_or_default();
+        let details = [
+            mailbox.to_owned(),
+            self.domains.encode(domain),
+            profile.name.unwrap_or_default(),
+            self.companies.encode(&profile.company.unwrap_or_default()),
+            profile.phone.unwrap_or_default(),
+            self.expiries.encode(&until.map(|until| until.to_rfc3339()).unwrap_or_default()),
+        ];
+        let products = products.iter().map(|product| self.products.encode(product.as_str()));
+        for field in details.into_iter().chain(products) {
             self.text.push(SEPARATOR);
             self.text.push_str(&field);
         }
@@ -51,7 +111,7 @@ impl Rows {
             self.states.len() - 1
         });
         let (line, end, state) = (line as u32, self.text.len() as u32, state as u16);
-        self.entries.push(Entry { line, start, end, until, state, standing });
+        self.entries.push(Entry { line, start, end, state, standing });
     }
 
     /// Puts the rows in order of id, and each person's in order of line.
@@ -88,18 +148,20 @@ impl Rows {
     }
 
     pub fn id(&self, entry: &Entry) -> &str {
-        self.fields(entry).next().unwrap_or_default()
+        self.field(entry, Field::Id)
     }
 
-    pub fn email(&self, entry: &Entry) -> &str {
-        self.fields(entry)
-            .nth(1)
-            .filter(|email| !email.is_empty())
-            .unwrap_or_else(|| self.id(entry))
+    pub fn email(&self, entry: &Entry) -> String {
+        let domain = self.domains.decode(self.field(entry, Field::Domain));
+        match self.field(entry, Field::Mailbox) {
+            "" => self.id(entry).to_owned(),
+            mailbox => format!("{mailbox}@{domain}"),
+        }
     }
 
     pub fn products(&self, entry: &Entry) -> impl Iterator<Item = &str> {
-        self.fields(entry).skip(5)
+        let encoded = self.fields(entry).skip(Field::Products as usize);
+        encoded.map(|product| self.products.decode(product))
     }
 
     pub fn state(&self, entry: &Entry) -> (RowStanding, &HoldingState) {
@@ -107,11 +169,14 @@ impl Rows {
     }
 
     pub fn unpack(&self, entry: &Entry) -> Row {
-        let mut details = self.fields(entry).skip(2);
-        let mut next = || details.next().filter(|field| !field.is_empty()).map(str::to_owned);
-        let (name, company, phone) = (next(), next(), next());
-        let email = Some(self.email(entry).to_owned());
-        let profile = Profile { email, name, company, phone, ..Profile::default() };
+        let filled = |text: &str| (!text.is_empty()).then(|| text.to_owned());
+        let profile = Profile {
+            email: Some(self.email(entry)),
+            name: filled(self.field(entry, Field::Name)),
+            company: filled(self.companies.decode(self.field(entry, Field::Company))),
+            phone: filled(self.field(entry, Field::Phone)),
+            ..Profile::default()
+        };
         let id = RecordId::new(self.id(entry));
         let (standing, state) = self.state(entry);
         Row {
@@ -119,8 +184,12 @@ impl Rows {
             products: self.products(entry).map(ItemId::new).collect(),
             standing,
             state: state.clone(),
-            until: entry.until,
+            until: self.expiries.decode(self.field(entry, Field::Until)).parse().ok(),
         }
+    }
+
+    fn field(&self, entry: &Entry, field: Field) -> &str {
+        self.fields(entry).nth(field as usize).unwrap_or_default()
     }
 
     fn fields(&self, entry: &Entry) -> impl Iterator<Item = &str> {

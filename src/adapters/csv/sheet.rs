@@ -51,7 +51,7 @@ impl Sheet {
         // Whichever row came first, an id's email must not flip between two people.
         let mut shared_ids = HashSet::new();
         for entries in rows.by_person().filter(|entries| entries.len() > 1) {
-            let key = |entry| EmailKey::new(rows.email(entry));
+            let key = |entry| EmailKey::new(&rows.email(entry));
             let first = &entries[0];
             for other in entries.iter().filter(|other| key(other) != key(first)) {
                 let problem = format!("line {} has the same id with another email", first.line);
@@ -65,7 +65,7 @@ impl Sheet {
         let (mut by_email, mut first_row) = (Vec::with_capacity(rows.entries().len()), 0);
         for entries in rows.by_person() {
             by_email.push(EmailSlot {
-                hash: hash(&text::fold(rows.email(&entries[0]))) as u32,
+                hash: hash(&text::fold(&rows.email(&entries[0]))) as u32,
                 first_row,
             });
             first_row += entries.len() as u32;

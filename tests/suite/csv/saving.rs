@@ -249,3 +249,19 @@ async fn a_long_file_reads_the_same_wherever_its_pieces_end() {
         assert!(List::new("", bytes).list().await == expected);
     }
 }
+
+#[tokio::test]
+async fn a_list_in_which_no_value_repeats_keeps_them_all() {
+    let first = chrono::NaiveDate::from_ymd_opt(2031, 1, 1).unwrap();
+    let day = |n| first + chrono::Days::new(n);
+    let row = |n| format!("{n:04},p@d{n}.test,Firm {n},pass {n},{}\n", day(n));
+    let text =
+        format!("id,email,company,product,expires\n{}", (0..2_100).map(row).collect::<String>());
+    let reading = List::new("", text).list().await;
+    let expected = (0..2_100).map(|n| format!("{n:04}/pass {n} listed {} 00:00", day(n + 1)));
+    assert!(holdings(&reading).into_iter().eq(expected));
+    for (n, record) in reading.records.into_iter().enumerate() {
+        let details = (record.profile.email.unwrap(), record.profile.company.unwrap());
+        assert_eq!(details, (format!("p@d{n}.test"), format!("Firm {n}")));
+    }
+}
