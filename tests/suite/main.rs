@@ -8,7 +8,6 @@ mod console;
 mod contract;
 mod crashes;
 mod csv;
-mod csv_damage;
 mod daemon;
 mod manifest;
 mod postgres;

@@ -1,8 +1,10 @@
 //! The spreadsheet adapter, on real files.
 
 mod cells;
+mod damage;
 mod expiry_columns;
 mod exports;
+mod holds;
 mod saving;
 mod status;
 mod workbooks;

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::csv::{CLEAN, List, confirm, holdings, mapping};
+use super::{CLEAN, List, confirm, holdings, mapping};
 
 const HEADER: &str = "email,name,product,expires\n";
 const ANN: &str = "ann@example.test,Ann Lee,Press,2031-01-01\n";
