@@ -12,6 +12,7 @@ mod push;
 mod report;
 mod requests;
 mod scale;
+mod spreadsheet;
 mod unpaged;
 mod webhook;
 mod when_large;
@@ -31,6 +32,7 @@ enum Measure {
     Peer,
     Push,
     Unpaged,
+    Spreadsheet,
     Scale,
     Backlog,
     Webhook,
@@ -56,6 +58,7 @@ impl Measure {
             Self::Peer => peer::measure(&harness, customers).await,
             Self::Push => push::measure(&harness, customers / 5).await,
             Self::Unpaged => unpaged::measure(&harness, customers * 10).await,
+            Self::Spreadsheet => spreadsheet::measure(&harness).await,
             Self::Scale => scale::measure(&harness, customers).await,
             Self::Backlog => backlog::measure(&harness).await,
             Self::Webhook => webhook::measure(&harness).await,

@@ -71,6 +71,13 @@ impl Daemon {
         Ok(self.child.kill().await?)
     }
 
+    /// The most memory that it has had so far.
+    pub fn peak_mb(&self) -> Result<f64> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.pid))?;
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"));
+        Ok(peak.context("no VmHWM in /proc/PID/status")?.trim().parse::<f64>()? * 1024.0 / 1e6)
+    }
+
     pub async fn stop(mut self) -> Result<()> {
         kill(Pid::from_raw(self.pid.cast_signed()), Signal::SIGTERM)?;
         let status = self.child.wait().await?;

@@ -80,7 +80,7 @@ impl RowReader<'_> {
                 (RowStanding::Earns, HoldingState::new(state), until.or(cancelled))
             }
             Verdict::Undecided(state) => (RowStanding::Undecided, HoldingState::new(state), until),
-            Verdict::Ended(state) => (RowStanding::Ended, HoldingState::new(state), None),
+            Verdict::Ended(state) => (RowStanding::Ended, HoldingState::new(state), until),
             Verdict::Unknown(problem) => return Err(bad(problem, Some(unknown))),
         };
         Ok(Some(Row { standing, state, until, ..unknown }))

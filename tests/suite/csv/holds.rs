@@ -45,8 +45,13 @@ async fn access_that_an_earlier_version_gave_by_misreading_is_held() {
 
 #[tokio::test]
 async fn a_revoke_that_follows_from_an_edit_to_active_states_is_held() {
-    let list = format!("Email,Status\n{ANN},active\n{BOB},trialing\n");
-    let shop = shop_where_both_have_access("", &list).await;
-    configure(&shop, "active_states = ['active']");
-    assert_bob_goes_only_by_approval(&shop).await;
+    for (status, before, after) in [
+        ("trialing", "", "active_states = ['active']"),
+        ("cancelled", "active_states = ['listed', 'cancelled']", ""),
+    ] {
+        let list = format!("Email,Status,Expires\n{ANN},active,\n{BOB},{status},2099-01-01\n");
+        let shop = shop_where_both_have_access(before, &list).await;
+        configure(&shop, after);
+        assert_bob_goes_only_by_approval(&shop).await;
+    }
 }

@@ -260,7 +260,9 @@ impl<'a> StatusReader<'a> {
             Some(Said::Active { written, .. }) => earns(written),
             Some(Said::Known(term)) if term.class.ends() => Verdict::Ended(term.word),
             Some(Said::Known(term)) if !term.class.earns() => Verdict::Undecided(term.word),
-            Some(Said::Known(term)) => self.own.listed().map_or(Verdict::Ended(term.word), earns),
+            // Where `active_states` leaves out `listed`, the row stays as it was stored. The planner
+            // then sees that the config ended it, and holds the revoke.
+            Some(Said::Known(_)) => self.own.listed().map_or(Verdict::Ended(LISTED), earns),
             None => self.own.listed().map_or(Verdict::Undecided(BLANK), earns),
         }
     }
