@@ -7,6 +7,7 @@ mod backlog;
 mod harness;
 mod idle;
 mod long_listing;
+mod manifest;
 mod peer;
 mod push;
 mod report;
@@ -34,6 +35,7 @@ enum Measure {
     Unpaged,
     Spreadsheet,
     Scale,
+    Manifest,
     Backlog,
     Webhook,
     Idle,
@@ -60,6 +62,7 @@ impl Measure {
             Self::Unpaged => unpaged::measure(&harness, customers * 10).await,
             Self::Spreadsheet => spreadsheet::measure(&harness).await,
             Self::Scale => scale::measure(&harness, customers).await,
+            Self::Manifest => manifest::measure(&harness, customers).await,
             Self::Backlog => backlog::measure(&harness).await,
             Self::Webhook => webhook::measure(&harness).await,
             Self::Idle => idle::measure(&harness).await,

@@ -184,6 +184,7 @@ def run(stripe: Stripe, folder: Path) -> None:
         ghost.add_account("Mixed.Case@Example.test")
         found = scenario.shop.run("find", "--provider", "site", "--by", "email", "mixed.case@example.test", "--json")
         expect("a search ignores case", "Mixed.Case@Example.test" in found, True)
+        check_one_tier(ghost, scenario)
         check_webhook(ghost, scenario)
         expect("comped is never sent", [write for write in scenario.proxy.writes if "comped" in write.body], [])
         expect("nobody gets a newsletter", [each["email"] for each in ghost.members() if each["newsletters"]], [])

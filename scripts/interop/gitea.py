@@ -77,8 +77,10 @@ class Gitea(Server):
         administer("migrate")
         owner = "--username owner --email owner@example.test --random-password --must-change-password=false"
         administer(f"admin user create --admin {owner}")
-        scopes = "write:admin,write:organization,write:repository,read:user"
-        self.api_key = administer(f"admin user generate-access-token --username owner --raw --scopes {scopes}")
+        new_token = "admin user generate-access-token --username owner --raw --token-name"
+        self.owners_token = administer(f"{new_token} test --scopes all")
+        # The scopes that the recipe asks for.
+        self.api_key = administer(f"{new_token} custsync --scopes read:admin,write:organization,read:user")
         with serving([*command, "web"], home.with_suffix(".log"), lambda: answers(f"{self.url}/api/healthz"), **options):
             self.call("POST", "/orgs", {"username": "shop"})
             self.call("POST", "/orgs/shop/repos", {"name": "course", "private": True})
@@ -87,7 +89,7 @@ class Gitea(Server):
             yield
 
     def call(self, method: str, path: str, body: object = None) -> Any:
-        return request(f"{self.url}/api/v1{path}", method, body, {"Authorization": f"token {self.api_key}"})
+        return request(f"{self.url}/api/v1{path}", method, body, {"Authorization": f"token {self.owners_token}"})
 
     def emails(self, path: str) -> list[str]:
         emails: list[str] = []

@@ -95,6 +95,7 @@ impl Config {
         let root = root.table()?.allow(&Root::keys().names())?;
         let providers = providers::read(&root.section("providers")?)?;
         let products = products::read(&root.section("products")?, &providers)?;
+        products::check_ranks(&products, &providers, &root.section("providers")?)?;
         let fields = fields::read(root.section("fields")?, &providers)?;
         let Root { database, server, guard, history, .. } = Root::keys().read(root)?;
         Ok(Self {

@@ -46,6 +46,29 @@ pub fn read(
     Ok(products)
 }
 
+/// Where a customer can hold only one item, two that are earned at once need an order.
+pub fn check_ranks(
+    products: &BTreeMap<String, Product<String>>,
+    providers: &Providers,
+    section: &Table<'_>,
+) -> Result<()> {
+    for (name, provider) in providers {
+        let Some(rank) = &provider.policy.rank else { continue };
+        let targets =
+            products.values().flat_map(|product| &product.to).filter(|(at, _)| at == name);
+        let delivered: BTreeSet<_> = targets.map(|(_, target)| &target.item).collect();
+        let needs_order = delivered.len() > 1 || !rank.is_empty();
+        if needs_order && delivered.iter().any(|item| !rank.contains(item)) {
+            let ids: Vec<_> = delivered.iter().map(|item| item.as_str()).collect();
+            let fix = format!(
+                "a customer can have only one product here, so list all that are delivered, best first: rank = {ids:?}"
+            );
+            return Err(section.section(name)?.error_at("rank", fix));
+        }
+    }
+    Ok(())
+}
+
 fn product(table: Table<'_>, providers: &Providers) -> Result<Product<String>> {
     let ProductKeys { from, to, grace, lasts, revoke, renamed_from } =
         ProductKeys::keys().read(table.clone())?;
@@ -128,6 +151,7 @@ fn check_delivers(entry: &Entry<'_>, provider: &ProviderConfig) -> Result<()> {
     let problem = match provider.capabilities.delivery {
         Delivery::GrantOnly | Delivery::GrantAndRevoke => return Ok(()),
         Delivery::WouldCharge => "would charge the customer, which custsync never does",
+        Delivery::Undeclared => "is not possible, since its manifest has no `grant` or `replace`",
         Delivery::ReadOnly => "is not possible, since it is read-only",
     };
     Err(entry.error(format!(

@@ -129,6 +129,7 @@ fn policy(
         create,
         active_states,
         default_product,
+        rank: settings.rank(),
         payments: settings.payment_policy(),
     })
 }

@@ -56,6 +56,8 @@ pub enum Creation {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Delivery {
     ReadOnly,
+    /// Its manifest has no call that grants. Its records may still be written.
+    Undeclared,
     /// Adding a holding would bill the customer, so it is never done.
     WouldCharge,
     /// A revoke is a manual change.

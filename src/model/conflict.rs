@@ -17,6 +17,8 @@ word_enum!(ConflictKind {
     LostDispute,
     /// A customer has several accounts at a provider that delivers, under different emails.
     WhichAccount,
+    /// A customer can have one product at a provider, and has one that is not ours to replace.
+    Occupied,
 });
 
 impl ConflictKind {
@@ -42,6 +44,7 @@ impl ConflictKind {
             Self::LostDispute => {
                 "`custsync audit revoke WHO` ends their access and `custsync audit accept WHO` keeps it; `on_dispute` decides for everyone"
             }
+            Self::Occupied => "change or remove their product in the vendor's dashboard",
             Self::NoEmail => "add an email where the customer pays",
         }
     }

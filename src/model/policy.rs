@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{ItemSet, Target, word_enum};
+use super::{ItemId, ItemSet, Target, word_enum};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Product<P> {
@@ -50,6 +50,9 @@ pub struct ProviderPolicy {
     pub active_states: BTreeSet<String>,
     /// What a record is made with, where a create needs an item and none is earned.
     pub default_product: Option<Target>,
+    /// Where a customer can hold only one item: those that may replace each other, best first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rank: Option<Vec<ItemId>>,
     #[serde(skip_serializing_if = "PaymentPolicy::is_default")]
     pub payments: PaymentPolicy,
 }

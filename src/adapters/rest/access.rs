@@ -35,11 +35,11 @@ impl Rest {
         permit: &WritePermit,
     ) -> Result<Reading> {
         let (rules, ask) = (&self.manifest.holdings, Ask::once(permit.urgency));
-        if rules.delivery() == Delivery::ReadOnly {
+        if rules.delivery() == Delivery::Undeclared {
             return Err(not_declared("grant"));
         }
         let customer = self.before_write(id, permit).await?;
-        let values = customer.values().with(Var::Product, product);
+        let values = self.write_values(&customer, product, ask).await?;
         let delivers =
             |holding: &HoldingData| holding.items.contains(product) && rules.is_in_force(holding);
         let mut replaced = Vec::new();
@@ -127,9 +127,9 @@ impl Rest {
                 return Err(not_declared("revoke"));
             }
             Writes::Calls { revoke: Some(revoke), .. } => {
-                let values = customer
-                    .values()
-                    .with(Var::Product, product)
+                let values = self
+                    .write_values(&customer, product, ask)
+                    .await?
                     .with(Var::Holding, self.vendors_id(holding));
                 request_about(&customer, revoke, values, permit)?
             }
@@ -152,6 +152,16 @@ impl Rest {
         Ok(Reading::of_holding(
             holdings.into_iter().find(|held| held.id == *holding).unwrap_or(gone),
         ))
+    }
+
+    pub(super) async fn write_values<'c>(
+        &self,
+        customer: &'c Customer,
+        product: &ItemId,
+        ask: Ask,
+    ) -> Result<Values<'c>> {
+        let needs_name = self.manifest.holdings.writes_use(Var::ProductName);
+        self.with_product(customer.values(), product, needs_name, ask).await
     }
 
     /// A rejection is read back too, since it often means that there was nothing to do.
@@ -202,7 +212,10 @@ impl Rest {
             }
             Some(failure) if !knows_product? => Error::UnknownItem(failure.message),
             // The customer has just been read, so it is not they who are missing.
-            Some(failure) if failure.is_missing() => Error::Exists(failure.message),
+            Some(failure) if failure.is_missing() => Error::Exists(format!(
+                "{}; check the manifest's path for this call, and the mapped id",
+                failure.message
+            )),
             Some(failure) => failure.into(),
         })
     }

@@ -5,12 +5,12 @@ use async_trait::async_trait;
 use super::Rest;
 use super::manifest::holdings::Source;
 use super::rows::{RowKind, text_at};
-use super::template::Values;
+use super::template::{Values, Var};
 use crate::model::{HoldingData, HoldingId, ItemId, ItemSet, RecordData, RecordId};
 use crate::provider::common::{check_search_keys, day, no_such_customer};
 use crate::provider::http::Ask;
 use crate::provider::inspect::{CatalogueDetail, CatalogueItem, Inspect, Section};
-use crate::provider::{Result, Search, Urgency};
+use crate::provider::{Error, Result, Search, Urgency};
 
 #[async_trait]
 impl Inspect for Rest {
@@ -34,7 +34,7 @@ impl Inspect for Rest {
         let Source::Holders { list, customer, .. } = &self.manifest.holdings.source else {
             return Ok(None);
         };
-        let mut pages = self.holder_pages(list, customer, item, Ask::once(Urgency::Fresh))?;
+        let mut pages = self.holder_pages(list, customer, item, Ask::once(Urgency::Fresh)).await?;
         pages.next().await?;
         Ok(pages.total())
     }
@@ -79,11 +79,34 @@ impl Rest {
         Ok(items)
     }
 
+    /// Adds the product's placeholders. Its name is read each time, since a name can change hands.
+    pub(super) async fn with_product<'v>(
+        &self,
+        values: Values<'v>,
+        product: &ItemId,
+        needs_name: bool,
+        ask: Ask,
+    ) -> Result<Values<'v>> {
+        let values = values.with(Var::Product, product);
+        if !needs_name {
+            return Ok(values);
+        }
+        let name = self
+            .products(ask)
+            .await?
+            .into_iter()
+            .find(|item| item.id == *product)
+            .and_then(|item| item.name);
+        let unknown =
+            || Error::UnknownItem(format!("the catalogue has no name for product {product}"));
+        Ok(values.with(Var::ProductName, name.ok_or_else(unknown)?))
+    }
+
     /// True where the manifest has no call that could say otherwise.
     pub(super) async fn knows_product(&self, product: &ItemId, ask: Ask) -> Result<bool> {
         match &self.manifest.holdings.source {
             Source::Holders { list, customer, .. } if self.manifest.catalogue.is_empty() => {
-                Ok(self.holder_pages(list, customer, product, ask)?.next().await?.is_some())
+                Ok(self.holder_pages(list, customer, product, ask).await?.next().await?.is_some())
             }
             _ if self.manifest.catalogue.is_empty() => Ok(true),
             _ => Ok(self.products(ask).await?.iter().any(|item| item.id == *product)),

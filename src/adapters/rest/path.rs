@@ -211,7 +211,7 @@ impl Condition {
             is_escaped = c == '\\' && !is_escaped;
         }
         let filter = JsonPath::parse(&format!("$[?({expression})]")).map_err(
-            |_| r#"must be a condition such as "$.ok == true" or "$.code == 'gone' && !$.data""#,
+            |_| r#"must be a condition such as "$.ok == true" or "$.code == 'gone' && !$.data"; compare with `==`, quote text, and use no placeholder"#,
         )?;
         Ok(Self { text: text.to_owned(), filter })
     }

@@ -63,7 +63,13 @@ impl Rest {
             }
             Source::Holders { list, customer, .. } => {
                 for product in &products {
-                    let mut pages = self.holder_pages(list, customer, product, ask)?;
+                    let mut pages = match self.holder_pages(list, customer, product, ask).await {
+                        Err(Error::UnknownItem(message)) => {
+                            unknown_items.push((product.clone(), message));
+                            continue;
+                        }
+                        pages => pages?,
+                    };
                     pages.send_to(sink, Reading::of_holdings).await?;
                     let missing = pages.missing().map(|failure| failure.message.clone());
                     unknown_items.extend(missing.map(|message| (product.clone(), message)));
@@ -150,7 +156,11 @@ impl Rest {
         let mut held = Vec::new();
         for product in products {
             let was_held = known.contains(product);
-            let state = match self.is_member(customer, product, was_held, ask).await? {
+            let is_member = match self.is_member(customer, product, was_held, ask).await {
+                Err(Error::UnknownItem(_)) => None,
+                answer => answer?,
+            };
+            let state = match is_member {
                 Some(true) => HoldingState::new(HELD),
                 None if was_held => HoldingState::unknown(),
                 // An unknown state for what was never seen would only stand in the way of a grant.
@@ -178,7 +188,7 @@ impl Rest {
                         return Ok(Some(is_member));
                     }
                 }
-                let mut pages = self.holder_pages(list, id, product, ask)?;
+                let mut pages = self.holder_pages(list, id, product, ask).await?;
                 let listed = pages.select(|holding| holding.record == customer.record.id).await?;
                 let is_clear = pages.missing().is_none() && (listed.is_empty() || has.is_none());
                 Ok(is_clear.then_some(!listed.is_empty()))
@@ -198,7 +208,9 @@ impl Rest {
         product: &ItemId,
         ask: Ask,
     ) -> Result<bool> {
-        let request = has.request(&customer.values().with(Var::Product, product))?;
+        let values =
+            self.with_product(customer.values(), product, has.uses(Var::ProductName), ask).await?;
+        let request = has.request(&values)?;
         let is_yes = |reply: &Reply| match reply.status {
             204 if !has.has_requirement() => Ok(()),
             _ => has.open(reply).map(drop),
@@ -310,17 +322,17 @@ impl Rest {
         })
     }
 
-    pub(super) fn holder_pages<'s>(
+    pub(super) async fn holder_pages<'s>(
         &'s self,
         list: &'s List,
         customer: &'s Path,
         product: &'s ItemId,
         ask: Ask,
     ) -> Result<Pager<'s, HoldingData>> {
-        let (values, kind) = (
-            Values::default().with(Var::Product, product),
-            RowKind { noun: "holder", id: customer },
-        );
+        let values = self
+            .with_product(Values::default(), product, list.call.uses(Var::ProductName), ask)
+            .await?;
+        let kind = RowKind { noun: "holder", id: customer };
         let translate = |_: &Json<'_>, id: &str| {
             membership(&RecordId::new(id), product, HoldingState::new(HELD))
         };

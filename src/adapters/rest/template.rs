@@ -7,7 +7,7 @@ use serde_json::Value;
 use strum::VariantNames;
 
 use super::path::{Json, Path};
-use crate::document::suggest;
+use crate::document::{nearest, suggest};
 use crate::provider::wire::Scalar;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
@@ -23,6 +23,8 @@ pub enum Var {
     Username,
     Password,
     Product,
+    #[strum(serialize = "product.name")]
+    ProductName,
     Products,
     Holding,
     IdempotencyKey,
@@ -164,7 +166,7 @@ impl Template {
         for part in template.0.iter().filter(|_| template.0.len() > 1) {
             if let Part::Placeholder { name, source, filters } = part
                 && !matches!(source, Source::Option(_) | Source::Var(Var::Page | Var::Offset))
-                && filters.iter().all(|filter| *filter == Filter::Lower)
+                && filters.last().is_none_or(|filter| *filter == Filter::Lower)
             {
                 return Err(format!(
                     "{{{name}}} could change the meaning of the text around it; write \
@@ -228,13 +230,25 @@ fn placeholder(inside: &str, allowed: &Allowed) -> Result<Part, String> {
         (Some(var), _) => Source::Var(*var),
         (_, Some(value)) => Source::Option(value.clone()),
         _ if name.starts_with('$') && allowed.record => Source::Record(Path::parse(name)?),
+        _ if name == Var::ProductName.name() && allowed.vars.contains(&Var::Product) => {
+            return Err("{product.name} needs a [catalogue] that has `name`".into());
+        }
         _ if name == Var::ApiKey.name() => return Err("{api_key} belongs under [auth] only".into()),
         _ => {
             let options: Vec<_> =
                 allowed.options.keys().map(|name| format!("options.{name}")).collect();
             let vars = allowed.vars.iter().map(|var| var.name());
             let names: Vec<_> = vars.chain(options.iter().map(String::as_str)).collect();
-            return Err(format!("{{{name}}} is not a placeholder here; {}", suggest(name, &names)));
+            let hint = match nearest(name, &names) {
+                None if allowed.record => {
+                    format!("write {{$.{name}}} for a field of the customer's row, or ")
+                }
+                _ => String::new(),
+            };
+            return Err(format!(
+                "{{{name}}} is not a placeholder here; {hint}{}",
+                suggest(name, &names)
+            ));
         }
     };
     let filters = words.map(|word| {
@@ -279,6 +293,10 @@ impl JsonTemplate {
             }
             fixed => Self::Fixed(fixed),
         })
+    }
+
+    pub fn uses(&self, var: Var) -> bool {
+        self.templates().iter().any(|template| template.uses(var))
     }
 
     pub fn templates(&self) -> Vec<&Template> {

@@ -6,8 +6,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::manifest::holdings::Source;
+use super::manifest::holdings::{Source, Writes};
 use super::manifest::list::List;
+use super::template::Var;
+use super::write::{username, with_profile};
 use super::{Rest, RestSettings};
 use crate::model::text::count;
 use crate::model::{HoldingData, ItemId, ItemSet, RecordData};
@@ -84,6 +86,9 @@ impl Trial<'_> {
             let products = self.catalogue().await;
             self.finish("catalogue", products);
         }
+        if let Some(previewed) = self.preview_writes().await.transpose() {
+            self.finish("writes", previewed);
+        }
     }
 
     fn finish(&mut self, call: &str, outcome: Result<String>) {
@@ -156,7 +161,7 @@ impl Trial<'_> {
         let nobody =
             Search { emails: vec!["no+o'ne@custsync.invalid".into()], ..Search::default() };
         self.rest.find_by_email(&nobody, self.ask).await?;
-        Ok(agreement(tried, "email"))
+        Ok(format!("{}; the last search was for a made-up one", agreement(tried, "email")))
     }
 
     async fn list_holdings(&mut self) {
@@ -170,8 +175,9 @@ impl Trial<'_> {
             }
             Source::Holders { list, customer, .. } => {
                 for product in &rest.mapped_ids {
-                    let ended =
-                        self.note_all(rest.holder_pages(list, customer, product, ask), list).await;
+                    let ended = self
+                        .note_all(rest.holder_pages(list, customer, product, ask).await, list)
+                        .await;
                     self.finish(&format!("holdings.holders of {product}"), ended);
                 }
             }
@@ -263,13 +269,49 @@ impl Trial<'_> {
         Ok(format!("{} in all; {}", self.holding_count, agreement(compared, "holding")))
     }
 
+    /// Fills each write in for the first customer. `None` if there is no write, or no customer.
+    async fn preview_writes(&mut self) -> Result<Option<String>> {
+        let (rest, manifest) = (self.rest, &self.rest.manifest);
+        let create = manifest.customers.create.iter().map(|create| ("create", &create.call));
+        let updates = manifest.customers.update.iter().map(|(_, call)| ("update", call));
+        let mut calls: Vec<_> = create.chain(updates).collect();
+        let product = rest.mapped_ids.first();
+        calls.extend(product.into_iter().flat_map(|_| manifest.holdings.write_calls()));
+        let first = self.records.iter().find(|record| record.profile.email.is_some());
+        let Some(first) = first.filter(|_| !calls.is_empty()) else { return Ok(None) };
+        let Some(customer) = rest.customer(&first.id, self.ask).await? else { return Ok(None) };
+        let mut values = match product {
+            Some(product) => rest.write_values(&customer, product, self.ask).await?,
+            None => customer.values(),
+        };
+        if let (Writes::Replace(replace), Some(_)) = (&manifest.holdings.writes, product) {
+            values.products =
+                Some(replace.item.render(&values).map_err(wrong)?.into_iter().collect());
+        }
+        let profile = &customer.record.profile;
+        let values = with_profile(values, profile)
+            .with_any(Var::Username, profile.email.as_deref().map(username))
+            .with(Var::Password, "PASSWORD")
+            .with(Var::Holding, 0)
+            .with(Var::IdempotencyKey, 0);
+        for (key, call) in calls {
+            let request =
+                call.request(&values).map_err(|error| wrong(format!("`{key}`: {error}")))?;
+            self.rows.push(format!("{key}: {}", request.in_full()));
+        }
+        Ok(Some(format!("these were filled in for customer {}, and not sent", first.id)))
+    }
+
     async fn catalogue(&mut self) -> Result<String> {
         let products = self.rest.products(self.ask).await?;
         let shown = products.iter().take(SAMPLE);
         self.rows =
             shown.map(|item| format!("id {}, name {}", item.id, quoted(&item.name))).collect();
         match self.rest.mapped_ids.iter().find(|id| products.iter().all(|item| item.id != **id)) {
-            Some(id) => Err(wrong(format!("it lacks {id}, which the config maps"))),
+            Some(id) => Err(wrong(format!(
+                "it lacks {id}, which the config maps, among its {}; check `id`, and that its `paging` starts at the right page",
+                count(products.len(), "product")
+            ))),
             None => Ok(count(products.len(), "product")),
         }
     }
@@ -310,6 +352,10 @@ async fn read_whole<T>(
             Err(wrong(format!("{read}, but the total is {total}; check `paging`")))
         }
         Some(_) => Ok(format!("{read}; that matches the total")),
+        // A wrong path to the cursor looks just like a list that has one page.
+        None if replies == 1 && list.is_paged => Ok(format!(
+            "{read}; there is no total to compare, so try a smaller page size to test the paging"
+        )),
         None => Ok(format!("{read}; there is no total to compare")),
     }
 }
@@ -320,7 +366,7 @@ fn wrong(why: String) -> Error {
 
 fn agreement(compared: usize, noun: &str) -> String {
     match compared {
-        0 => format!("the list has no {noun} to compare"),
+        0 => format!("skipped, since the list gave no {noun} to compare"),
         _ => format!("agrees with the list on {}", count(compared, noun)),
     }
 }

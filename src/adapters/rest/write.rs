@@ -121,7 +121,7 @@ pub fn unconfirmed(error: Error) -> Error {
     Error::OutcomeUnknown(format!("the write was accepted, but reading it back failed: {error}"))
 }
 
-fn with_profile<'a>(values: Values<'a>, profile: &Profile) -> Values<'a> {
+pub fn with_profile<'a>(values: Values<'a>, profile: &Profile) -> Values<'a> {
     let (first, last) = profile.name.as_deref().map(Profile::split_name).unzip();
     values
         .with_any(Var::Email, profile.email.as_ref())
@@ -134,7 +134,7 @@ fn with_profile<'a>(values: Values<'a>, profile: &Profile) -> Values<'a> {
 
 /// At most 19 lower-case letters and digits. It is the same at each attempt, so that a vendor
 /// that keeps usernames unique refuses a second account.
-fn username(email: &str) -> String {
+pub fn username(email: &str) -> String {
     let email = text::fold(email);
     let letters = email.chars().take_while(|c| *c != '@').filter(char::is_ascii_alphanumeric);
     format!("{}{:08x}", letters.take(11).collect::<String>(), xxh3_64(email.as_bytes()) >> 32)

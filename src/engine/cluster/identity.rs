@@ -62,10 +62,10 @@ fn known_ids(rows: &[ProviderRow], config: &Config) -> std::result::Result<Ids, 
 /// `vhx api.vhx.tv`. A spreadsheet may move freely, so its path is no part of it.
 fn address(provider: &ProviderConfig) -> String {
     let kind = provider.kind;
-    provider
-        .settings
-        .http()
-        .map_or_else(|| kind.to_string(), |http| format!("{kind} {}", http.base_url.authority()))
+    let Some(url) = provider.settings.http().map(|http| &http.base_url) else {
+        return kind.to_owned();
+    };
+    format!("{kind} {}{}", url.authority(), url.path().trim_end_matches('/'))
 }
 
 pub(in crate::engine) fn rules(config: &Config, ids: &Ids) -> Rules {
@@ -105,7 +105,10 @@ pub(in crate::engine) fn fingerprint(config: &Config) -> i64 {
     let providers: Vec<_> = config
         .providers
         .iter()
-        .map(|(name, provider)| (name, address(provider), &provider.policy))
+        .map(|(name, provider)| {
+            let version = provider.settings.capabilities_version().unwrap_or_default();
+            (name, address(provider) + &version, &provider.policy)
+        })
         .collect();
     store::hash(&store::json(&(providers, &config.products, &config.fields, config.guard)))
 }

@@ -73,7 +73,7 @@ impl<'e> Steps<'e> {
                     self.revokes.push(Step { at: account, label, what });
                 }
                 (_, Delivery::ReadOnly) => {}
-                (_, Delivery::WouldCharge) => {
+                (_, Delivery::WouldCharge | Delivery::Undeclared) => {
                     self.by_hand.push(format!("{label}: cancel {item}, which may still bill them"));
                 }
                 (Some(_), _) => self.by_hand.push(format!("{label}: end product {item}")),

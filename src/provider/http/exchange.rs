@@ -88,7 +88,7 @@ impl Client {
             observer.request(status, took);
         }
         if let Some(trace) = &self.trace {
-            trace(request.with_query(), status);
+            trace(request.in_full(), status);
         }
     }
 }

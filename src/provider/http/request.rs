@@ -115,11 +115,13 @@ impl Request {
         self.judge.as_ref().and_then(|judge| judge(reply))
     }
 
-    /// For a person who asked to see it. The query is not encoded, and may hold an email.
-    pub(super) fn with_query(&self) -> String {
-        let pairs: Vec<_> =
-            self.query.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        format!("{self}{}{}", if pairs.is_empty() { "" } else { "?" }, pairs.join("&"))
+    /// With its query and body, for a person who asked to see them. They may hold an email.
+    pub fn in_full(&self) -> String {
+        let query =
+            form_urlencoded::Serializer::new(String::new()).extend_pairs(&self.query).finish();
+        let body = String::from_utf8_lossy(self.body.as_deref().unwrap_or_default());
+        let mark = if query.is_empty() { "" } else { "?" };
+        format!("{self}{mark}{query} {body}").trim_end().to_owned()
     }
 
     /// `None` if a segment is one that URLs resolve away, which would change the route.

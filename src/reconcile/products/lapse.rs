@@ -52,7 +52,7 @@ pub(super) fn review(
             Entitlement::Earned(_) => {
                 before.map(|before| Justification { hold: before.hold, ..demand.justification() })
             }
-            Entitlement::Unknown => before,
+            Entitlement::Unknown => before.map(|before| with_unknown_state(before, snapshot, cx)),
             Entitlement::Unearned => lapsed(before, orphaned, provenance, snapshot, demand, cx),
         };
         provenance
@@ -108,6 +108,21 @@ fn with_hold(before: Justification, snapshot: &Snapshot, cx: Context<'_>) -> Jus
         }
     });
     Justification { hold: before.hold.clone().or(hold), ..before }
+}
+
+/// Remembers a state that has no meaning. If it later ends the product, the config gave it one.
+fn with_unknown_state(
+    mut before: Justification,
+    snapshot: &Snapshot,
+    cx: Context<'_>,
+) -> Justification {
+    if let Some(earner) = &mut before.earner
+        && let Some((record, holding)) = snapshot.holding(earner.provider, &earner.holding)
+        && cx.standing(record, holding) == Standing::Unknown
+    {
+        earner.was = Digest::of_holding(holding);
+    }
+    before
 }
 
 /// Carries renamed products over, and drops those that no longer deliver this holding.

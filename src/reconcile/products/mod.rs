@@ -1,6 +1,7 @@
 //! Who should have which product: what is missing, what stays, and what goes.
 
 mod entitlement;
+mod exclusive;
 pub mod explain;
 mod gaps;
 mod lapse;
@@ -114,6 +115,7 @@ pub(super) fn review(
         }
         plan.gaps.extend(gaps);
     }
+    exclusive::choose(&mut access.missing, snapshot, cx, plan);
     access
 }
 

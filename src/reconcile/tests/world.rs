@@ -59,6 +59,7 @@ impl World {
             create: CreateMode::Entitled,
             active_states: kind().active_states(),
             default_product: None,
+            rank: None,
             payments: PaymentPolicy::default(),
         };
         Self {

@@ -50,7 +50,18 @@ async fn a_test_fails_where_calls_disagree() {
         shop.run(&TEST).await.exits(1).says(said);
     }
 
+    club.describe(&edited(
+        IN_RECORD,
+        "replace = { patch = \"/customers/{id}",
+        "replace = { patch = \"/customers/{$.uid}",
+    ));
+    shop.run(&TEST).await.exits(1).says("`replace`: not sent: there is no value for {$.uid}");
+
     club.describe(IN_RECORD);
+    shop.run(&TEST)
+        .await
+        .exits(0)
+        .says(r#"replace: PATCH /customers/1001 {"passes":[{"product":"gold"}]}"#);
     let claim_more =
         |reply: &mut serde_json::Value| reply["meta"]["pagination"]["estimated_total"] = 500.into();
     api.inject(Rule::listing("/customers", Fault::rewrite(claim_more)));

@@ -155,7 +155,7 @@ async fn a_mistake_exits_2_before_any_request() {
 #[test]
 fn capabilities_follow_from_the_calls() {
     use Creation::{NeedsEmail, Unsupported};
-    use Delivery::{GrantAndRevoke, ReadOnly};
+    use Delivery::{GrantAndRevoke, Undeclared};
     let other_choices =
         "options = { removal = 'value', membership = 'member', search = 'username' }";
     for (kind, options, creation, delivery) in [
@@ -163,7 +163,7 @@ fn capabilities_follow_from_the_calls() {
         ("gitea", "", Unsupported, GrantAndRevoke),
         ("scim", "", NeedsEmail, GrantAndRevoke),
         ("scim", other_choices, NeedsEmail, GrantAndRevoke),
-        ("paddle", "", Unsupported, ReadOnly),
+        ("paddle", "", Unsupported, Undeclared),
     ] {
         let config =
             load("m.toml", "", &format!("kind = '{kind}'\napi_key = 'a1:b2'\n{options}")).unwrap();

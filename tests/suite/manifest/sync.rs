@@ -120,6 +120,78 @@ async fn one_wrong_call_ends_nobodys_access() {
 }
 
 #[tokio::test]
+async fn a_state_counts_as_the_manifest_says_and_changing_that_holds_revokes() {
+    let dated = edited(OWN_LIST, "state: $.status }", "state: $.status, ends_at: $.note }");
+    let dated =
+        edited(&dated, "active: active,", "active: [active, trial], active_until: leaving,");
+    let club @ Club { shop, api, .. } = &Club::new(&dated, CLUB_TO_VIDEO).await;
+    let cases = [
+        ("active", Some("2001-01-01T00:00:00Z"), true),
+        ("leaving", Some("2999-01-01T00:00:00Z"), true),
+        ("leaving", Some("1000000000"), false),
+        ("leaving", None, true),
+        ("unheard_of", None, true),
+        ("trial", None, true),
+    ];
+    let email = |n| format!("p{n}@example.test");
+    let ids = Vec::from_iter(
+        (0..cases.len()).map(|n| api.subscribe(api.add_customer(&email(n), "P"), "gold")),
+    );
+    shop.sync().await.exits(0);
+    for (id, (status, ends, _)) in ids.into_iter().zip(cases) {
+        api.edit_subscription(id, |each| {
+            (each.status, each.note) = (status.into(), ends.map(Into::into))
+        });
+    }
+    shop.sync().await.exits(0);
+    for (n, case) in cases.into_iter().enumerate() {
+        assert_eq!(shop.video.holds(&email(n), 1), case.2, "{case:?}");
+    }
+
+    club.describe(&edited(&dated, "ended: canceled", "ended: [canceled, unheard_of]"));
+    club.assert_quiet(3).await;
+    let changes = shop.list("changes").await;
+    assert!(changes.len() == 1 && changes[0]["state"] == "held", "{changes:?}");
+}
+
+#[tokio::test]
+async fn where_one_product_fits_the_rank_decides_and_a_gift_stays() {
+    let manifest = edited(IN_RECORD, "item = {", "only_one = true, item = {");
+    let rules = format!(
+        "{GOLD_TO_CLUB}[products.basic]\nfrom = {{ billing = [\"silver\"] }}\nto = {{ club = \"silver\" }}\n"
+    );
+    let club @ Club { shop, api, .. } = &Club::new(&manifest, &rules).await;
+    shop.sync().await.exits(2).says("providers.club.rank");
+    club.configure(&format!("rank = [\"gold\", \"silver\"]\n{rules}"));
+
+    let ann = shop.billing.add_customer(ANN, "Ann");
+    shop.billing.subscribe(ann, "silver");
+    let (bo, _) = shop.subscriber("bo@example.test");
+    shop.billing.subscribe(bo, "silver");
+    shop.sync().await.exits(0);
+    assert_eq!(
+        [ANN, "bo@example.test"].map(|email| api.products_of(email)),
+        [["silver"], ["gold"]]
+    );
+    let gold = shop.billing.subscribe(ann, "gold");
+    shop.sync().await.exits(0);
+    assert_eq!(api.products_of(ANN), ["gold"]);
+    club.assert_quiet(0).await;
+    shop.run(&["audit"]).await.exits(0);
+    shop.billing.cancel(gold);
+    shop.sync().await.exits(0);
+    assert_eq!(api.products_of(ANN), ["silver"]);
+
+    for gift in ["silver", "bronze"] {
+        let email = format!("{gift}@example.test");
+        api.subscribe(api.add_customer(&email, "Cy"), gift);
+        shop.subscriber(&email);
+    }
+    club.assert_quiet(3).await;
+    assert_eq!(shop.list("conflicts").await.len(), 2);
+}
+
+#[tokio::test]
 async fn an_account_that_fails_the_check_gets_no_write() {
     let strict = r#"require = "$.meta.is_ready == true", otherwise = "switch sales on""#;
     let Club { shop, api, .. } =
@@ -128,4 +200,19 @@ async fn an_account_that_fails_the_check_gets_no_write() {
     shop.run(&["check"]).await.exits(1).says("switch sales on");
     shop.sync().await.exits(1).says("switch sales on");
     assert!(api.writes().is_empty());
+}
+
+#[tokio::test]
+async fn a_call_can_name_a_product_as_the_catalogue_does() {
+    let manifest =
+        PER_PRODUCT.replace("{product}", "{product.name}").replace("/products", "/prices");
+    let Club { shop, api, .. } =
+        &Club::new(&manifest, &edited(GOLD_TO_CLUB, "club = \"", "club = \"price_")).await;
+    api.add_customer(ANN, "Ann");
+    let (_, subscription) = shop.subscriber(ANN);
+    shop.sync().await.exits(0);
+    assert_eq!(api.products_of(ANN), ["gold"]);
+    shop.billing.cancel(subscription);
+    shop.sync().await.exits(0);
+    assert!(api.products_of(ANN).is_empty());
 }

@@ -58,6 +58,8 @@ pub struct Setup {
     pub create_rate: usize,
     /// Every other length of time follows from it.
     pub timeout: Duration,
+    /// Whether Stripe and VHX are reached through manifests, and not their own adapters.
+    pub by_manifest: bool,
     guard_count: u64,
     /// The index in `earns` of a mapping that is left out of the config.
     unmapped: Option<usize>,
@@ -70,6 +72,7 @@ pub fn pick<T: Clone>(rng: &mut Rng, among: &[T]) -> T {
 impl Setup {
     pub fn random(rng: &mut Rng, timeout: Duration) -> Self {
         use Create::{All, Entitled, Never};
+        let by_manifest = rng.get_seed().is_multiple_of(3);
         let mut earners = [Place::Billing, Place::Cards, Place::Stripe, Place::Guests];
         rng.shuffle(&mut earners);
         let mut create = BTreeMap::new();
@@ -97,7 +100,8 @@ impl Setup {
         to.retain(|place| *place == Place::Video || rng.u8(..4) > 0);
         let names = (rng.u8(..6) > 0).then(|| NameRule { from, to, latest: rng.bool() });
         let revoke = [Revoke::Lapsed, Revoke::Granted, Revoke::All].repeat(2);
-        Self {
+        let setup = Self {
+            by_manifest,
             emails: create.contains_key(&Place::Licences) && rng.u8(..3) == 0,
             create,
             earns,
@@ -114,7 +118,9 @@ impl Setup {
             timeout,
             unmapped: None,
             guard_count: pick(rng, &[1, 10, 10, 100, 100]),
-        }
+        };
+        // A manifest has no separate limit on creates.
+        Self { create_rate: if by_manifest { setup.rate } else { setup.create_rate }, ..setup }
     }
 
     /// Unchanged if that is the only provider that earns.
@@ -190,6 +196,18 @@ impl Setup {
             toml += &format!("[fields.email]\nfrom = {:?}\n", list(&self.earners()));
             toml += "to = [\"licences\"]\n";
         }
-        toml
+        if self.by_manifest { by_manifest(&toml) } else { toml }
     }
+}
+
+fn by_manifest(config: &str) -> String {
+    let is_vhx_only =
+        |line: &&str| line.starts_with("create_rate") || line.starts_with("default_product");
+    let mut config = Vec::from_iter(config.lines().filter(|line| !is_vhx_only(line))).join("\n");
+    for kind in ["stripe", "vhx"] {
+        let file = format!("{}/tests/fixtures/manifests/{kind}.toml", env!("CARGO_MANIFEST_DIR"));
+        let keys = format!("kind = \"rest\"\nmanifest = {file:?}");
+        config = config.replace(&format!("kind = \"{kind}\""), &keys);
+    }
+    config
 }

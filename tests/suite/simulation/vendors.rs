@@ -93,6 +93,8 @@ pub struct Vendors {
     pub video: Vhx,
     pub licences: DevMate,
     pub guests: RefCell<GuestList>,
+    /// Stripe's manifest reads only subscriptions.
+    sells_once: bool,
 }
 
 /// Runs an expression on whichever sandbox is at a place, with an id of that sandbox's type.
@@ -120,6 +122,7 @@ impl Vendors {
             video: Vhx::start().await,
             licences: DevMate::start().await,
             guests: RefCell::new(GuestList::new(folder.join("guests.csv"))),
+            sells_once: !setup.by_manifest,
         };
         // Small pages, so that a few customers are enough for a list to shift.
         let largest_page = if rng.u8(..3) == 0 { 4 } else { 50 };
@@ -141,7 +144,11 @@ impl Vendors {
             largest_limit: largest_page,
             ..devmate::Quirks::random(rng)
         });
-        if setup.create[&Place::Video] == Create::All {
+        // Only VHX's own adapter copes with its awkward quirks.
+        if setup.by_manifest {
+            video.set_quirks(vhx::Quirks { largest_page, ..vhx::Quirks::default() });
+        }
+        if setup.by_manifest || setup.create[&Place::Video] == Create::All {
             video.add_product(DEFAULT_PRODUCT, "Newsletter");
         }
         for tier in [Tier::Gold, Tier::Silver] {
@@ -290,7 +297,9 @@ impl Vendors {
             Place::Billing => self.billing.subscribe(record.id.parse().ok()?, plan).to_string(),
             Place::Cards => self.cards.subscribe(&record.id, plan),
             // Every other holding is a purchase. Some are refunded in part, which ends nothing.
-            Place::Stripe if (record.person + record.subscriptions.len()) % 2 == 1 => {
+            Place::Stripe
+                if self.sells_once && (record.person + record.subscriptions.len()) % 2 == 1 =>
+            {
                 let email = self.stripe.customer(&record.id)?.email?;
                 let id = self.stripe.buy(&email, Some(&record.id), &tier.one_time_price());
                 if tier == Tier::Silver {

@@ -21,11 +21,16 @@ use crate::provider::{self, Error};
 pub struct Context {
     pub options: BTreeMap<String, String>,
     pub shared: Shared,
+    pub has_catalogue: bool,
 }
 
 impl Context {
     pub fn allowing(&self, vars: &[Var]) -> Allowed {
-        Allowed { vars: vars.to_vec(), record: false, options: self.options.clone() }
+        let mut vars = vars.to_vec();
+        vars.extend(
+            (self.has_catalogue && vars.contains(&Var::Product)).then_some(Var::ProductName),
+        );
+        Allowed { vars, record: false, options: self.options.clone() }
     }
 
     /// For a call about a customer whose record has just been read.
@@ -223,7 +228,8 @@ impl Call {
     pub fn must_use(&self, any_of: &[Var]) -> Result<(), String> {
         let names_customer = any_of.contains(&Var::Id)
             && self.templates().iter().any(|template| template.uses_record());
-        if names_customer || any_of.iter().any(|var| self.uses(*var)) {
+        let names_product = any_of.contains(&Var::Product) && self.uses(Var::ProductName);
+        if names_customer || names_product || any_of.iter().any(|var| self.uses(*var)) {
             return Ok(());
         }
         let names: Vec<_> = any_of.iter().map(|var| format!("{{{}}}", var.name())).collect();

@@ -125,7 +125,7 @@ keys! {
 
 impl Replace {
     fn check(&self) -> std::result::Result<(), String> {
-        if !self.item.templates().iter().any(|template| template.uses(Var::Product)) {
+        if !self.item.uses(Var::Product) && !self.item.uses(Var::ProductName) {
             return Err("its `item` does not use {product}".into());
         }
         self.call.must_use(OF_CUSTOMER).and_then(|()| self.call.must_use(&[Var::Products]))
@@ -235,7 +235,7 @@ impl Holdings {
 
     pub fn delivery(&self) -> Delivery {
         match self.writes {
-            Writes::None => Delivery::ReadOnly,
+            Writes::None => Delivery::Undeclared,
             Writes::Calls { revoke: None, .. } => Delivery::GrantOnly,
             Writes::Calls { .. } | Writes::Replace(_) => Delivery::GrantAndRevoke,
         }
@@ -246,6 +246,27 @@ impl Holdings {
             Source::InRecord(_) | Source::OwnList(_) => HoldingSource::Listed,
             Source::Holders { .. } | Source::Asked(_) => HoldingSource::PerItem,
         }
+    }
+
+    /// Each with its key.
+    pub fn write_calls(&self) -> Vec<(&'static str, &Call)> {
+        let calls = match &self.writes {
+            Writes::None => Vec::new(),
+            Writes::Calls { grant, revoke, reinstate } => {
+                vec![
+                    ("grant", Some(grant)),
+                    ("revoke", revoke.as_ref()),
+                    ("reinstate", reinstate.as_ref()),
+                ]
+            }
+            Writes::Replace(replace) => vec![("replace", Some(&replace.call))],
+        };
+        calls.into_iter().filter_map(|(key, call)| Some((key, call?))).collect()
+    }
+
+    pub fn writes_use(&self, var: Var) -> bool {
+        self.write_calls().iter().any(|(_, call)| call.uses(var))
+            || matches!(&self.writes, Writes::Replace(replace) if replace.item.uses(var))
     }
 
     pub fn only_one(&self) -> bool {

@@ -18,7 +18,8 @@ const POSITIONS: [Var; 4] = [Var::Page, Var::Offset, Var::Cursor, Var::LastId];
 pub struct List {
     pub call: Arc<Call>,
     pub paging: Paging,
-    /// What showed that it ended, to complete "it ended with".
+    pub is_paged: bool,
+    /// What shows that it has ended, to complete "ended by".
     pub ending: &'static str,
 }
 
@@ -209,6 +210,7 @@ impl List {
             Some(End::Flag) => "its flag",
             Some(End::NoCursor) => "a page without a cursor",
         };
+        let is_paged = paged.is_some();
         let (placing, reading) = (paged.clone(), call.clone());
         // The size is in the manifest's query, and no rule for the end depends on it.
         let paging = Paging::new(
@@ -226,6 +228,6 @@ impl List {
                 }
             },
         );
-        Self { call, paging, ending }
+        Self { call, paging, is_paged, ending }
     }
 }

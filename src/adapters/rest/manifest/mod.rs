@@ -95,6 +95,7 @@ impl Manifest {
                 tree.overlay(replacement, 1);
             }
         }
+        cx.has_catalogue = tree.child("catalogue").is_some();
         let root = Entry::root(source, tree);
         cx.shared = Shared::keys(&cx).read_among_others(&root.table()?)?;
         Self::checked_keys(&cx).read(root.table()?)

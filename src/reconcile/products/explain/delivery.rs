@@ -151,6 +151,8 @@ impl Case<'_> {
             }
         } else if let Some((_, holding)) = barred(snapshot, deliverable, cx) {
             format!("it is {}, so it is not issued again", holding.state)
+        } else if provider.is_some_and(|rules| rules.policy.rank.is_some()) && has_record {
+            "they can have only one product there, and another comes first".to_owned()
         } else if !has_record && never_creates && !cannot_create {
             "they have no record there, and create = \"never\"".to_owned()
         } else if !has_record && cannot_create {

@@ -145,8 +145,8 @@ impl Case<'_> {
                 "correct the id in the config; `custsync products` lists them".to_owned()
             }
             Cause::Missing { .. } => {
-                use ConflictKind::{Barred, EmailInUse, EmailTaken, NoEmail};
-                conflict(&[NoEmail, Barred, EmailTaken, EmailInUse]).unwrap_or_else(|| match self.collisions.is_empty() {
+                use ConflictKind::{Barred, EmailInUse, EmailTaken, NoEmail, Occupied};
+                conflict(&[NoEmail, Barred, Occupied, EmailTaken, EmailInUse]).unwrap_or_else(|| match self.collisions.is_empty() {
                     true => format!("have them make an account at {provider} under this email, or `custsync link` one that they have"),
                     false => EmailTaken.next_step().to_owned(),
                 })
