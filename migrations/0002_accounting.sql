@@ -1,5 +1,8 @@
--- The account that a customer with several at one provider signs in to.
-ALTER TABLE records ADD chosen boolean NOT NULL DEFAULT false;
+ALTER TABLE records
+    -- The account that a customer with several at one provider signs in to.
+    ADD chosen boolean NOT NULL DEFAULT false,
+    -- Its email before the last change, until a person decides whose record it is.
+    ADD former_email_key text;
 
 ALTER TABLE providers
     -- Rows read before this may be out of date, until a poll that began after it succeeds.

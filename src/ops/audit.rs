@@ -125,7 +125,7 @@ pub async fn rule_on(
     let (mut remembered, mut ruled) = (Remembered::default(), 0);
     for customer in &customers {
         let Some(stored) = stored.get_mut(&customer.snapshot.customer) else { continue };
-        for place in open_to(ruling, customer, product) {
+        for place in open_to(engine, ruling, customer, product) {
             remembered.watch(&mut stored.snapshot, |snapshot| {
                 snapshot.provenance_mut(place).ruling = Some(ruling)
             });
@@ -139,7 +139,12 @@ pub async fn rule_on(
 }
 
 /// Unpaid access that the rules leave alone. Accepting also withdraws a revoke that was asked for.
-fn open_to(ruling: Ruling, customer: &Planned, product: Option<&str>) -> Vec<Place> {
+fn open_to(
+    engine: &Engine,
+    ruling: Ruling,
+    customer: &Planned,
+    product: Option<&str>,
+) -> Vec<Place> {
     let Planned { snapshot, plan, .. } = customer;
     let gaps = plan
         .gaps
@@ -153,7 +158,15 @@ fn open_to(ruling: Ruling, customer: &Planned, product: Option<&str>) -> Vec<Pla
             .values()
             .any(|each| each.hold.is_none() && each.lapse.is_some_and(|lapse| lapse.due.is_some()));
         let is_open = match ruling {
-            Ruling::Revoke => gap.remedy(snapshot, plan).is_none(),
+            Ruling::Revoke => {
+                let is_protected = customer
+                    .collisions
+                    .iter()
+                    .any(|other| other.protects(gap.products.iter().map(String::as_str)));
+                gap.remedy(snapshot, plan).is_none()
+                    && !is_protected
+                    && engine.accounts.contains_key(&gap.provider)
+            }
             Ruling::Accept => {
                 provenance.ruling == Some(Ruling::Revoke)
                     || gap.remedy(snapshot, plan).is_none() && !in_grace

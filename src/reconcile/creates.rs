@@ -39,8 +39,18 @@ pub(super) fn provide(
         {
             plan.shared_email(snapshot, provider, cx);
         }
-        for Missing { target, reason, justifications, sources, .. } in here {
-            let write = Write::Grant { record: chosen.unwrap_or(oldest).id.clone(), target };
+        for Missing { target, reason, justifications, mut sources, .. } in here {
+            let account = chosen.unwrap_or(oldest);
+            let mut earners = justifications
+                .values()
+                .filter_map(|each| each.earner.as_ref())
+                .filter_map(|earner| snapshot.holding(earner.provider, &earner.holding));
+            if earners.any(|(payer, _)| people::may_be_a_successor(payer, account, snapshot, cx))
+                && !sources.contains(&provider)
+            {
+                sources.push(provider);
+            }
+            let write = Write::Grant { record: account.id.clone(), target };
             let basis = Basis { justifications, ..Basis::default() };
             plan.wanted.push(Wanted { basis, sources, ..Wanted::new(provider, write, reason) });
         }
@@ -146,7 +156,7 @@ fn create(
 /// What an earlier create sent, if it may have made a record that no search shows.
 ///
 /// Where the vendor deduplicates, sending the same again finds that record. Sending a newer email
-/// would make a second one.
+/// would make a second one. A create there is verified only after an unknown outcome or a refusal.
 fn unanswered(snapshot: &Snapshot, provider: ProviderId) -> Option<Profile> {
     let mut open = snapshot
         .changes

@@ -18,6 +18,13 @@ pub struct EmailCollision {
     pub kept_apart: bool,
 }
 
+impl EmailCollision {
+    /// The other customer may be this very person, so what they earn is not taken from this one.
+    pub fn protects<'a>(&self, mut products: impl Iterator<Item = &'a str>) -> bool {
+        !self.kept_apart && products.any(|name| self.earns.iter().any(|earned| earned == name))
+    }
+}
+
 pub fn collisions_of<'a>(
     snapshot: &Snapshot,
     others: impl Iterator<Item = &'a Snapshot>,

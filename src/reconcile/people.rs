@@ -50,9 +50,38 @@ pub(super) fn is_one_person(a: &Record, b: &Record, cx: Context<'_>) -> bool {
         .fields
         .get(&Field::Name)
         .is_some_and(|rule| rule.to.contains(&a.provider) || rule.to.contains(&b.provider));
-    // Someone who moves between two billing providers has a record at each.
-    let has_moved = a.provider != b.provider && !copied && names_agree(a, b);
-    share_email(a, b) || a.pinned && b.pinned || has_moved
+    // Two records at one provider that began under one email are two purchases, whatever the names.
+    let may_be_one = a.provider != b.provider || !once_shared_email(a, b);
+    share_email(a, b) || a.pinned && b.pinned || may_be_one && !copied && names_agree(a, b)
+}
+
+/// The account should be read before it is written to: this payer may have been handed an email
+/// that it has left since we last saw it.
+pub(super) fn may_be_a_successor(
+    payer: &Record,
+    account: &Record,
+    snapshot: &Snapshot,
+    cx: Context<'_>,
+) -> bool {
+    let others = || snapshot.records.iter().filter(|other| !std::ptr::eq(*other, payer));
+    let is_predecessor = |other: &Record| {
+        other.provider != account.provider
+            && other.email_since < payer.email_since
+            && share_email(other, payer)
+    };
+    account.read_at < payer.email_since
+        && is_newcomer(payer, snapshot, cx)
+        && others().any(is_predecessor)
+}
+
+/// Whether both had one email at the same time, before one or both changed it.
+fn once_shared_email(a: &Record, b: &Record) -> bool {
+    let left = |mover: &Record, other: &Record| {
+        let stayed = other.profile.email_key().filter(|_| other.email_since <= mover.email_since);
+        mover.former_email.is_some()
+            && [&stayed, &other.former_email].contains(&&mover.former_email)
+    };
+    left(a, b) || left(b, a)
 }
 
 pub(super) fn share_email(a: &Record, b: &Record) -> bool {
@@ -109,13 +138,20 @@ fn is_new(record: &Record, cx: Context<'_>) -> bool {
         && !record.memory.get(&Field::Email).is_some_and(|email| email.vetted)
 }
 
-/// A newcomer, linked by an email that one of the customer's records has left, under another name.
+/// It is new, nobody has vouched for it, and its name is not the customer's.
+fn is_newcomer(record: &Record, snapshot: &Snapshot, cx: Context<'_>) -> bool {
+    let mut others = snapshot.records.iter().filter(|other| !std::ptr::eq(*other, record));
+    !record.pinned
+        && is_new(record, cx)
+        && !is_known_to_us(record, snapshot)
+        && !others.any(|other| names_agree(other, record))
+}
+
+/// A newcomer, linked by an email that one of the customer's records has left.
 fn is_stranger(record: &Record, snapshot: &Snapshot, cx: Context<'_>) -> bool {
-    if record.pinned || !is_new(record, cx) || is_known_to_us(record, snapshot) {
-        return false;
-    }
-    let others = || snapshot.records.iter().filter(|other| !std::ptr::eq(*other, record));
-    let older = others()
+    let older = snapshot
+        .records
+        .iter()
         .filter(|other| other.email_since < record.email_since && share_email(other, record));
     let Some(in_use_since) = older.map(|other| other.email_since).min() else { return false };
     let has_left = |other: &Record| {
@@ -124,7 +160,7 @@ fn is_stranger(record: &Record, snapshot: &Snapshot, cx: Context<'_>) -> bool {
             || pays(record, cx) && cx.rules.delivers_at(other.provider);
         !share_email(other, record) && other.email_since > in_use_since && left_first
     };
-    with_email(snapshot, cx).any(has_left) && !others().any(|other| names_agree(other, record))
+    with_email(snapshot, cx).any(has_left) && is_newcomer(record, snapshot, cx)
 }
 
 /// We made it, manage something of it, or have delivered what it earns.
@@ -147,14 +183,16 @@ fn is_known_to_us(record: &Record, snapshot: &Snapshot) -> bool {
 
 /// A paying record that once shared its email with another, and now has a different one.
 fn second_payer<'a>(snapshot: &'a Snapshot, cx: Context<'a>) -> Option<&'a Record> {
-    let payers = || with_email(snapshot, cx).filter(|record| !record.pinned && pays(record, cx));
+    let payers = || with_email(snapshot, cx).filter(|record| pays(record, cx));
     let has_account = |payer: &Record| {
         with_email(snapshot, cx)
             .any(|account| cx.rules.delivers_at(account.provider) && share_email(account, payer))
     };
     // The accounts stay with whoever can sign in to them.
     let first = payers().min_by_key(|payer| (!has_account(payer), payer.email_since))?;
+    let staying = || payers().filter(|each| share_email(each, first));
     payers().find(|payer| {
-        payers().filter(|each| share_email(each, first)).all(|each| !is_one_person(each, payer, cx))
+        staying().any(|each| once_shared_email(each, payer))
+            && staying().all(|each| !is_one_person(each, payer, cx))
     })
 }

@@ -2,8 +2,8 @@
 
 use super::{Basis, FieldMemory, Provenance, Wanted};
 use crate::model::{
-    ChangeId, ChangeState, CustomerId, Field, GuardClass, HoldingId, HoldingState, ItemId, Payment,
-    Presence, Profile, ProviderId, RecordId, Time, Value, Write,
+    ChangeId, ChangeState, CustomerId, EmailKey, Field, GuardClass, HoldingId, HoldingState,
+    ItemId, Payment, Presence, Profile, ProviderId, RecordId, Time, Value, Write,
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -83,6 +83,7 @@ pub struct Record {
     pub presence: Presence,
     /// When we first saw it with its present email.
     pub email_since: Time,
+    pub former_email: Option<EmailKey>,
     /// A person chose its customer, knowing its present email.
     pub pinned: bool,
     /// A person said that the customer signs in to this account.

@@ -70,6 +70,7 @@ pub async fn update(conn: &mut Conn, provider: ProviderId, rows: &[RecordRow<'_>
         UPDATE records r SET profile = t.profile::json, hash = t.hash, email_key = t.email,
             presence = 'live', read_at = t.read_at,
             pinned = r.pinned AND r.email_key IS NOT DISTINCT FROM t.email,
+            former_email_key = CASE WHEN r.email_key <> t.email THEN r.email_key ELSE r.former_email_key END,
             email_since = CASE WHEN r.email_key = t.email THEN r.email_since ELSE t.read_at END
         FROM unnest($2::text[], $3::bigint[], $4::text[], $5::bigint[], $6::text[], $7::timestamptz[],
                     $8::timestamptz[]) AS t (id, customer, profile, hash, email, created_at, read_at)

@@ -85,7 +85,8 @@ async fn load_records(
     let sql = concat!(
         "SELECT r.customer_id, r.provider_id, r.remote_id, r.profile, r.presence, r.email_since, r.pinned,
                 r.memory, h.remote_id, h.items, h.state, h.until, h.ledger, r.chosen, r.read_at, h.read_at,
-                h.payment FROM ",
+                h.payment ,
+                r.former_email_key FROM ",
         in_runs!("records", "customer_id"),
         " r LEFT JOIN holdings h ON h.record_id = r.remote_id AND h.provider_id = r.provider_id
          ORDER BY r.customer_id, r.created_at, length(r.remote_id), r.remote_id, r.provider_id, h.slot"
@@ -113,6 +114,7 @@ fn record(row: &PgRow) -> Result<Record> {
         presence: row.try_get(4)?,
         email_since: row.try_get(5)?,
         pinned: row.try_get(6)?,
+        former_email: row.try_get("former_email_key")?,
         chosen: row.try_get(13)?,
         read_at: row.try_get(14)?,
         memory: row.try_get::<Option<Json<FieldMemory>>, _>(7)?.unwrap_or_default().0,

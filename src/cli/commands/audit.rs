@@ -104,7 +104,7 @@ async fn rule(
     let ruled = audit::rule(engine, ruling, &access.who, access.product.as_deref()).await?;
     out.line(match (ruled, ruling) {
         (0, Ruling::Accept) => "Nothing to accept: no unpaid access there is staying. Access in grace, or with a revoke, ends by itself.".to_owned(),
-        (0, Ruling::Revoke) => "Nothing to revoke: no unpaid access there is without a revoke.".to_owned(),
+        (0, Ruling::Revoke) => "Nothing to revoke: any unpaid access there has a revoke already, or waits for a conflict.".to_owned(),
         (_, Ruling::Accept) => format!("Accepted {}.", count(ruled, "gift")),
         (_, Ruling::Revoke) => format!("Queued {}: review with `custsync changes`, release with `custsync approve`.", count(ruled, "held revoke")),
     })?;

@@ -99,7 +99,8 @@ impl<'w> Listing<'w> {
         let is_poll = part.is_none() && (for_sync || schedule.polls_by_listing());
         let key = Key { provider: account.id, part };
         let mut round = Round::new(context, Some(key.clone()), now, &state.row);
-        if for_sync {
+        // Its end vouches for every stale row, so none may be left unread.
+        if for_sync || state.row.stale_before > state.row.full_from {
             round.budget = usize::MAX;
         } else if !is_poll {
             round.budget = round.budget.saturating_mul(BACKGROUND_BUDGET);

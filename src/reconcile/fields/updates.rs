@@ -23,6 +23,14 @@ pub fn updates(
         }
         for &provider in rule.to.iter().filter(|provider| cx.is_listed(**provider)) {
             let Some(rules) = cx.rules.providers.get(&provider) else { continue };
+            // A grant that waits for this account to be read does not know yet whose it is.
+            if plan.wanted.iter().any(|wanted| {
+                wanted.write.adds()
+                    && wanted.provider == provider
+                    && wanted.sources.contains(&provider)
+            }) {
+                continue;
+            }
             let chosen =
                 people::chosen_account(snapshot, provider).map(|index| &snapshot.records[index]);
             // A chosen account keeps the email that it was chosen for.

@@ -8,9 +8,13 @@
 //! 1. `Failed` puts it in [`State::OutcomeUnknown`] for one more time-out, since it may still land.
 //! 2. The next move is `Wait` until then, and after that `Verify`: search the vendor for it.
 //! 3. If the search finds the record, planning closes the change as done (`queue::edits`).
-//! 4. If not, `Verified` ends the unknown outcome, and the next move is `Send`.
+//! 4. If not, `Verified` ends the unknown outcome. The next move is `Send`, after a `Reconfirm` if
+//!    the change has sources.
 //!
-//! A vendor that deduplicates needs no wait, so there it is verified and sent again at once.
+//! A vendor that deduplicates needs no `Wait`: after the usual backoff it is verified and sent again.
+//!
+//! [`State`] is the whole picture. `ChangeState` is the part that users see, and `Progress` the part
+//! that planning needs.
 
 mod failure;
 
@@ -42,7 +46,7 @@ pub enum State {
     Ready,
     /// Marked as sent, before the request leaves.
     InFlight,
-    /// A request got no clear answer, and may land until this time.
+    /// A request got no clear answer, and may be stored until this time.
     OutcomeUnknown { until: Time },
     /// The vendor accepted it. Planning then closes it, or parks it if nothing changed.
     Landed,
@@ -126,11 +130,11 @@ pub struct Lifecycle {
     #[serde(flatten)]
     #[sqlx(flatten)]
     pub retry: RetryState,
-    /// Set while a request may be in flight.
+    /// When it was claimed for sending. Set while a request may be in flight.
     pub sent_at: Option<Time>,
     pub outcome_unknown_until: Option<Time>,
     pub verified_at: Option<Time>,
-    /// The vendor has said that it exists already.
+    /// The last attempt met something in its way, such as a record that exists already.
     pub clashed: bool,
     pub landed: bool,
 }
@@ -190,7 +194,8 @@ impl Lifecycle {
         let adds = matches!(self.action, Action::Create | Action::Grant);
         let could_duplicate = adds && !deduplicates;
 
-        // A late update or revoke would undo the write that followed it.
+        // Sending again must wait for the truth if a repeat could duplicate, if a late update or
+        // revoke could undo the next write, or if the change is kept only to learn its outcome.
         let must_know = could_duplicate || !adds || self.clashed || !self.wanted;
         if let (Some(until), true) = (self.outcome_unknown_until, must_know) {
             // Only a read made after it could last have landed shows that it did not.
@@ -204,7 +209,8 @@ impl Lifecycle {
         if self.needs_confirmation() && !is_confirmed { Move::Reconfirm } else { Move::Send }
     }
 
-    /// An event that does not fit the state changes nothing: another process may have moved on.
+    /// A failure, a confirmation or a decision that no longer fits the state changes nothing, since
+    /// another process may have moved the change on. The other events always apply.
     pub fn apply(&mut self, event: Event<'_>, now: Time) {
         match (self.current(), event) {
             (_, Event::Began(Move::Wait { until })) => self.retry.due_at = until,

@@ -4,7 +4,9 @@ use super::entitlement::{Demand, Entitlement, candidates};
 use super::{in_unknown_state, payments};
 use crate::model::{Standing, text};
 use crate::reconcile::audit::{Cause, Gap};
-use crate::reconcile::{Context, Deliverable, Origin, Place, Record, Ruling, Snapshot, people};
+use crate::reconcile::{
+    Context, Deliverable, EmailCollision, Origin, Place, Record, Ruling, Snapshot, people,
+};
 
 /// `serving` are the active holdings that give the customer this deliverable.
 pub(super) fn find(
@@ -12,6 +14,7 @@ pub(super) fn find(
     deliverable: &Deliverable,
     demands: &[Demand<'_>],
     serving: &[Place],
+    collisions: &[EmailCollision],
     cx: Context<'_>,
 ) -> Vec<Gap> {
     let gap = |cause, concerns: &dyn Fn(&Demand<'_>) -> bool| Gap {
@@ -62,7 +65,13 @@ pub(super) fn find(
         let (record, holding) = snapshot.at(**place);
         let provenance = &holding.provenance;
         let was_bought_there = provenance.origin == Origin::Foreign && cx.earns(record, holding);
-        provenance.ruling != Some(Ruling::Accept)
+        // The other customer signs in with this account's email, and pays.
+        let is_anothers = collisions.iter().any(|other| {
+            Some(&other.email) == record.profile.email_key().as_ref()
+                && other.protects(demands.iter().map(|each| each.name))
+        });
+        !is_anothers
+            && provenance.ruling != Some(Ruling::Accept)
             && !was_bought_there
             && !(pays && provenance.origin != Origin::Granted)
     });
@@ -95,9 +104,7 @@ fn locked_out(
     if accounts().all(is_untypable) {
         return Some(Cause::UntypableEmail { account });
     }
-    if people::chosen_account(snapshot, deliverable.provider).is_some() {
-        return None;
-    }
+
     let is_served = |payer: &Record| {
         accounts()
             .any(|account| people::share_email(payer, account) || payer.pinned && account.pinned)

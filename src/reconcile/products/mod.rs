@@ -90,20 +90,18 @@ pub(super) fn review(
                 .revokes
                 .extend(elsewhere.iter().filter_map(|place| moved(snapshot, *place, &demands, cx)));
         }
-        // The other customer may be this very person, under the email they now pay with.
         let paid_by_other =
-            collisions.iter().filter(|collision| !collision.kept_apart).any(|collision| {
-                deliverable.products.iter().any(|(name, _)| collision.earns.contains(name))
-            });
+            collisions.iter().any(|other| other.protects(demands.iter().map(|each| each.name)));
         for &place in &serving {
-            let ended = review_holding(snapshot, place, &demands, &timed, cx, plan)
+            let ended = review_holding(snapshot, place, &demands, &timed, cx, plan);
+            let ended = ended
+                .or_else(|| requested(snapshot, place, &demands, cx))
                 .filter(|_| !paid_by_other);
-            let ended = ended.or_else(|| requested(snapshot, place, &demands, cx));
             access
                 .revokes
                 .extend(ended.map(|ended| revoke_unearned(snapshot, place, ended, &demands, cx)));
         }
-        let gaps = gaps::find(snapshot, deliverable, &demands, &serving, cx);
+        let gaps = gaps::find(snapshot, deliverable, &demands, &serving, collisions, cx);
         let is_locked_out = gaps.iter().any(|gap| gap.kind() == FindingKind::PaymentWithoutAccess);
         if is_locked_out && people::must_choose(snapshot, deliverable.provider) {
             plan.which_account(snapshot, deliverable.provider, cx);

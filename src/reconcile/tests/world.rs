@@ -109,6 +109,7 @@ impl World {
             presence: Presence::Live,
             email_since: self.global.now,
             pinned: false,
+            former_email: None,
             chosen: false,
             read_at: self.global.now,
             memory: FieldMemory::new(),

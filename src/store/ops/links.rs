@@ -71,7 +71,8 @@ pub async fn choose(
 /// Notes that a person chose these records' customer.
 pub async fn pin(conn: &mut Conn, records: &[(ProviderId, &RecordId)]) -> Result<()> {
     sqlx::query(
-        "UPDATE records r SET pinned = true FROM unnest($1::smallint[], $2::text[]) AS t (provider, id)
+        "UPDATE records r SET pinned = true, former_email_key = NULL
+         FROM unnest($1::smallint[], $2::text[]) AS t (provider, id)
          WHERE r.remote_id = t.id AND r.provider_id = t.provider",
     )
     .bind(column(records, |record| record.0))

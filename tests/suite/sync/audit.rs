@@ -110,6 +110,16 @@ async fn what_a_removed_mapping_left_is_listed_and_its_revokes_are_held_when_it_
 }
 
 #[tokio::test]
+async fn what_a_removed_provider_left_is_listed_until_it_is_accepted() {
+    let shop = served(1).await;
+    shop.configure("[products.app]\nfrom.billing = [\"silver\"]\nto.licences = 36");
+    shop.sync().await.exits(0);
+    shop.run(&["audit"]).await.exits(0).says("when it was last read");
+    shop.run(&["audit", "accept", "--product", "premium"]).await.exits(0).says("Accepted 1 gift");
+    assert!(findings(&shop, 0).await.is_empty());
+}
+
+#[tokio::test]
 async fn status_says_whether_a_daemon_works() {
     let shop = served(1).await;
     let daemon_is = async |state: &str| {

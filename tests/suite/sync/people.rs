@@ -1,7 +1,7 @@
 //! People who share, hand on or misspell an email are told apart.
 
 use super::{ANN, BOB, findings, sql};
-use crate::harness::{GOLD_TO_VIDEO, Shop};
+use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
 
 const OFFICE: &str = "office@example.test";
 
@@ -113,4 +113,57 @@ async fn keys_stored_under_the_old_rule_are_made_again_and_their_duplicates_repo
                   WHERE email_key = 'bob@example.test'; UPDATE installation SET rekey_emails = true"#).await;
     shop.run(&["show", ANN]).await.exits(1).says("2 customers have it");
     shop.run(&["audit"]).await.exits(3).says("invisible mark");
+}
+
+#[tokio::test]
+async fn a_second_purchase_under_ones_old_email_makes_no_second_account() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    let (ann, _) = subscribe(&shop, ANN, "Ann Lee", "gold");
+    shop.sync().await.exits(0);
+    shop.billing.set_email(ann, OFFICE);
+    shop.sync().await.exits(3);
+    subscribe(&shop, ANN, "Ann Lee", "gold");
+    shop.assert_quiet(0).await;
+    assert!(findings(&shop, 0).await.is_empty());
+}
+
+#[tokio::test]
+async fn a_chosen_account_does_not_hide_a_second_payer() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.video.give(shop.video.add_customer(ANN, "Ann"), 3);
+    subscribe(&shop, OFFICE, "Ann", "gold");
+    let (bob, _) = subscribe(&shop, OFFICE, "Bob", "gold");
+    shop.sync().await.exits(0);
+    shop.run(&["link", ANN, OFFICE, "--use", ANN]).await.exits(0);
+    shop.billing.set_email(bob, BOB);
+    shop.sync().await.exits(0);
+    assert!(shop.video.holds(ANN, 1) && shop.video.holds(BOB, 1));
+}
+
+#[tokio::test]
+async fn access_under_a_payers_corrected_email_is_no_gift_to_revoke() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.set("video", "create = \"never\"");
+    shop.video.give(shop.video.add_customer(ANN, "Ann"), 1);
+    let (ann, _) = subscribe(&shop, "anm@example.test", "Ann", "gold");
+    shop.sync().await.exits(0);
+    shop.billing.set_email(ann, ANN);
+    shop.sync().await.exits(3);
+    assert_eq!(findings(&shop, 3).await, ["payment_without_access ann@example.test"]);
+    shop.run(&["audit", "revoke", "--product", "premium"]).await.says("Nothing to revoke");
+}
+
+#[tokio::test]
+async fn an_account_is_read_before_a_possible_successor_is_given_it() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    let (_, subscription) = subscribe(&shop, OFFICE, "Ann", "gold");
+    shop.sync().await.exits(0);
+    shop.billing.cancel(subscription);
+    shop.sync().await.exits(0);
+    shop.set("video", "interval = \"1h\"");
+    shop.video.set_email(shop.video.find(OFFICE)[0].id, ANN);
+    subscribe(&shop, OFFICE, "Bob", "gold");
+    let _daemon = shop.daemon().await;
+    eventually("the conflict", async || shop.status().await["conflicts"] == 1).await;
+    assert!(!shop.video.holds(ANN, 1));
 }

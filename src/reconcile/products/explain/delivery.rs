@@ -93,10 +93,10 @@ impl Case<'_> {
             .and_then(|justification| justification.lapse);
 
         let other = provenance.justifications.keys().find(|name| *name != demand.name);
-        let collision = self.collisions.iter().find(|collision| {
-            !collision.kept_apart
-                && demands.iter().any(|each| collision.earns.iter().any(|name| name == each.name))
-        });
+        let collision = self
+            .collisions
+            .iter()
+            .find(|other| other.protects(demands.iter().map(|each| each.name)));
         if demand.is_earned()
             || (!demand.earners().is_empty() && provenance.origin != Origin::Granted)
         {

@@ -105,7 +105,7 @@ impl Case<'_> {
                 format!("{}; {}", unearned.unwrap_or_default(), delivery())
             }
             Cause::Unmapped(_) => format!(
-                "custsync managed product {} under a mapping that has been removed",
+                "they had product {} when it was last read, under a mapping that has been removed",
                 gap.item
             ),
             Cause::Uncollected(place) => {
@@ -153,9 +153,10 @@ impl Case<'_> {
             }
             Cause::OtherAccount { account, .. } => conflict(&[ConflictKind::WhichAccount, ConflictKind::EmailTaken]).unwrap_or_else(|| {
                 let account = cx.rules.label(&snapshot.records[account]);
-                format!("change the account's email at {provider}, or if they do use it, `custsync link {who} {account}`")
+                format!("change the account's email at {provider}; if they do use it, `custsync link {who} {account}`; if it is someone else's, `custsync unlink {who}`")
             }),
-            Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
+            Cause::Unmapped(_) if !cx.rules.providers.contains_key(&gap.provider) => "put the provider back in the config, or end it by hand and use `custsync audit accept`".to_owned(),
+Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
             Cause::Unearned(_) | Cause::Unmapped(_) if gap.remedy(snapshot, plan).is_some() => format!("end it in the dashboard of {provider}"),
             Cause::Unearned(_) | Cause::Unmapped(_) => format!("`custsync audit accept {who}` if it is a gift, or `custsync audit revoke {who}`"),
             Cause::Uncollected(_) => format!("`custsync audit accept {who}` or `custsync audit revoke {who}`; `on_pause` and `on_dispute` decide for everyone"),

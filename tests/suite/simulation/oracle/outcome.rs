@@ -72,10 +72,24 @@ impl Oracle {
     fn check_names(&self, person: Person, records: &[&Record], rule: &NameRule) -> Verdict {
         let story = &self.people[&person];
         let at = |place: &Place| records.iter().find(|record| record.place == *place);
-        let sources = rule.from.iter().filter_map(at).map(|record| &record.name);
-        let mut winners = Vec::from_iter(sources.filter(|name| story.names.contains(*name)));
+        let mut winners = Vec::new();
+        for source in rule.from.iter().filter_map(at) {
+            if let Some(name) = story.names.get(&source.name) {
+                winners.push(name);
+                if !rule.latest {
+                    break;
+                }
+            } else if self.setup.emails && source.place == Place::Licences {
+                // Our update of the email may have had a name cut that was typed there. It still counts.
+                winners.extend(
+                    story.names.iter().filter(|name| cut(source.place, name) == source.name),
+                );
+            }
+        }
+        let has_no_true_name =
+            rule.from.iter().filter_map(at).all(|source| !story.names.contains(&source.name));
         match &story.new_names[..] {
-            _ if !rule.latest => winners.truncate(1),
+            _ if !rule.latest => {}
             [(place, name, true)] if rule.from.contains(place) && !story.was_deleted => {
                 winners = vec![name];
             }
@@ -90,7 +104,7 @@ impl Oracle {
         let agreed = |name: &&String| targets.iter().all(|record| shows(record, name));
         // A record made from a cut name, for want of any other, is a source like any other.
         let made_from_cut = story.was_deleted && self.setup.cutter.is_some();
-        if winners.is_empty() || winners.iter().any(agreed) || made_from_cut {
+        if winners.is_empty() || has_no_true_name || winners.iter().any(agreed) || made_from_cut {
             return Ok(());
         }
         let shown = Vec::from_iter(targets.iter().map(|record| (record.place, &record.name)));
