@@ -7,9 +7,9 @@ demo: postgres
 test: postgres
 	cargo test --locked
 
-# The simulation of edits and faults, at length. `make soak SEEDS=7` runs one seed again.
+# The simulation of edits and faults, on 500 new seeds or COUNT of them. SEEDS=7 runs one again.
 soak: postgres
-	cargo test --locked --test suite simulation::soak -- --ignored --nocapture
+	cargo test --locked --release --test suite simulation::soak -- --ignored --nocapture
 
 # Saves tests/fixtures/schema-NNNN.sql for the newest migration.
 dump: postgres

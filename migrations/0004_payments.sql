@@ -6,3 +6,6 @@ ALTER TABLE holdings ADD payment jsonb;
 ALTER TABLE providers ADD rereading text CHECK (rereading IN ('listing', 'planning'));
 UPDATE providers SET rereading = 'listing', relist_at = now()
 WHERE EXISTS (SELECT FROM records WHERE provider_id = providers.id);
+
+-- A hash of the keys that decide how its rows are read. A change sets `rereading` too.
+ALTER TABLE providers ADD reading_settings bigint;

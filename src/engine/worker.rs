@@ -8,6 +8,7 @@ use tracing::{info, warn};
 
 use super::cluster::lease::LeaseDeadline;
 use super::context::{Mode, ProviderContext};
+use crate::store::rereading;
 
 use super::tasks::joined;
 use super::{Account, Engine, Result, read, write};
@@ -70,6 +71,10 @@ async fn take_over(
     }
     let mut tx = store.write().await?;
     let epoch = providers::begin_lease(&mut tx, account.id, mode == Mode::Daemon).await?;
+    if let Some(reading) = account.config.settings.reading() {
+        let settings = format!("{reading} {:?}", account.config.policy.active_states);
+        rereading::note_settings(&mut tx, account.id, &settings, store.now()).await?;
+    }
     providers::distrust_unpolled(&mut tx, store.now()).await?;
     // One time-out for the request itself, and the one more that every unknown outcome is given.
     let (taken_over, now) = (Event::TakenOver { landing: account.timeout() * 2 }, store.now());

@@ -147,7 +147,7 @@ pub enum Hold {
         provider: String,
     },
     ConfigEdit,
-    /// This version reads a row differently from the version that stored it.
+    /// This version, or this config, reads a row differently from the one that stored it.
     Upgrade,
     /// The customer turned out to be two people, and the other one pays for it.
     Parted,
@@ -163,7 +163,7 @@ impl std::fmt::Display for Hold {
                 "more than half of the records at {provider} vanished at once; check that it reads the right account or file"
             ),
             Self::Upgrade => f.write_str(
-                "this version of custsync may read their row differently from the last one",
+                "since an upgrade or a config edit, custsync may read their row differently",
             ),
             Self::ConfigEdit => f.write_str("a config edit caused this revoke"),
             Self::Parted => f.write_str(

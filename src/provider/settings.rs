@@ -64,10 +64,10 @@ pub trait Settings: Any + Debug + Send + Sync {
         PaymentPolicy::default()
     }
 
-    /// Whether this version may read an unchanged row as ended or gone, where the last release did
-    /// not. Revokes that follow from the first reading after an upgrade are then held.
-    fn reads_differently(&self) -> bool {
-        false
+    /// The keys that decide how a row is read, for a kind whose config can make an unchanged row read
+    /// as ended or gone. Revokes are held in the first reading after they change, or after an upgrade.
+    fn reading(&self) -> Option<String> {
+        None
     }
 
     /// The intervals to use where the config sets none, if the usual ones would cost too much.

@@ -153,7 +153,19 @@ fn is_stranger(record: &Record, snapshot: &Snapshot, cx: Context<'_>) -> bool {
         .records
         .iter()
         .filter(|other| other.email_since < record.email_since && share_email(other, record));
-    let Some(in_use_since) = older.map(|other| other.email_since).min() else { return false };
+    let Some(in_use_since) = older.map(|other| other.email_since).min() else {
+        // It may have been linked by an email whose change was read a moment later.
+        let was_left = |other: &Record| {
+            other.former_email.is_some() && other.former_email == record.profile.email_key()
+        };
+        let is_alone =
+            with_email(snapshot, cx).filter(|other| share_email(other, record)).count() == 1;
+        return is_alone
+            && record.former_email.is_none()
+            && snapshot.records.iter().any(was_left)
+            && pays(record, cx)
+            && is_newcomer(record, snapshot, cx);
+    };
     let has_left = |other: &Record| {
         // One sync may see a new payer first, and the account's change of email after.
         let left_first = other.email_since < record.email_since

@@ -46,6 +46,10 @@ async fn a_database_with_a_newer_schema_is_refused_and_left_alone() {
 
 #[tokio::test]
 async fn the_dump_of_each_schema_migrates_and_syncs_without_a_needless_write() {
+    assert!(
+        dump_path(Store::schema_version()).exists(),
+        "the newest schema has no dump; run `make dump`"
+    );
     for dump in (1..=Store::schema_version()).map(dump_path).filter(|path| path.exists()) {
         let dump = std::fs::read_to_string(dump).unwrap();
         let shop = Shop::new(RULES).await;

@@ -83,8 +83,13 @@ impl Settings for CsvSettings {
     }
 
     /// The last release took no notice of a status, and made people out of some damaged rows.
-    fn reads_differently(&self) -> bool {
-        true
+    fn reading(&self) -> Option<String> {
+        let CsvKeys { sheet, encoding, columns, date_format, timezone, ended_states, .. } =
+            &self.keys;
+        Some(format!(
+            "{:?}",
+            (sheet, encoding.map(Encoding::name), columns, date_format, timezone, ended_states)
+        ))
     }
 
     fn item(&self, id: &str) -> ItemId {

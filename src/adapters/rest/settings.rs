@@ -62,6 +62,8 @@ keys! {
 
 pub struct RestSettings {
     pub(super) manifest: Arc<Manifest>,
+    /// What the manifest says, without its comments and layout.
+    written: String,
     pub(super) signer: Arc<Signer>,
     pub(super) http: HttpSettings,
     pub(super) webhook_secret: Option<SecretString>,
@@ -108,6 +110,7 @@ impl AccountKeys {
     ) -> Result<RestSettings> {
         let Self { api_key, webhook_secret, rank, http, .. } = self;
         let tree = tree.map_err(|flaw| ConfigError::new(file, "", flaw))?;
+        let written = format!("{tree:?}");
         let manifest = Manifest::read(file, tree, provider)?;
         let signer =
             manifest.auth.signer(&api_key).map_err(|flaw| provider.error_at("api_key", flaw))?;
@@ -125,6 +128,7 @@ impl AccountKeys {
         Ok(RestSettings {
             http: http.settings(manifest.base_url.as_deref(), manifest.rate, provider)?,
             manifest: Arc::new(manifest),
+            written,
             signer: Arc::new(signer),
             webhook_secret,
             rank,
@@ -153,6 +157,10 @@ impl Settings for RestSettings {
 
     fn rank(&self) -> Option<Vec<ItemId>> {
         self.manifest.holdings.only_one().then(|| self.rank.clone())
+    }
+
+    fn reading(&self) -> Option<String> {
+        Some(self.written.clone())
     }
 
     fn capabilities_version(&self) -> Option<String> {

@@ -78,7 +78,7 @@ pub(in crate::engine) fn rules(config: &Config, ids: &Ids) -> Rules {
                 name: name.clone(),
                 capabilities,
                 policy: provider.policy.clone(),
-                reads_differently: provider.settings.reads_differently(),
+                reads_differently: provider.settings.reading().is_some(),
             },
         )
     });

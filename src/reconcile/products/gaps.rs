@@ -85,31 +85,37 @@ pub(super) fn find(
     unpaid.map(unearned).collect()
 }
 
-/// Why someone who pays cannot use what they pay for, if that is so.
+/// Why each person who pays cannot use what they pay for, where that is so.
 fn locked_out(
     snapshot: &Snapshot,
     deliverable: &Deliverable,
     payers: &[usize],
     serving: &[Place],
     cx: Context<'_>,
-) -> Option<Cause> {
+) -> Vec<Cause> {
     let record = |index: &usize| &snapshot.records[*index];
+    let mut one_each = Vec::new();
+    for payer in payers {
+        if !one_each.iter().any(|other| people::is_one_person(record(other), record(payer), cx)) {
+            one_each.push(*payer);
+        }
+    }
     let Some(account) = serving.first().map(|place| place.record) else {
-        return Some(Cause::Missing { payer: payers[0] });
+        return one_each.into_iter().map(|payer| Cause::Missing { payer }).collect();
     };
     let accounts = || serving.iter().map(|place| record(&place.record));
     let is_untypable = |account: &Record| {
         account.profile.email.as_ref().is_some_and(|email| email.contains(text::is_invisible))
     };
     if accounts().all(is_untypable) {
-        return Some(Cause::UntypableEmail { account });
+        return vec![Cause::UntypableEmail { account }];
     }
 
     let is_served = |payer: &Record| {
         accounts()
             .any(|account| people::share_email(payer, account) || payer.pinned && account.pinned)
     };
-    let is_locked_out = |payer: &&usize| {
+    let is_locked_out = |payer: &usize| {
         record(payer).profile.email.is_some()
             && !payers
                 .iter()
@@ -119,6 +125,9 @@ fn locked_out(
     let lacks_it = |each: &Record| !accounts().any(|account| people::share_email(account, each));
     let may_use_another = people::must_choose(snapshot, deliverable.provider)
         && snapshot.live_at(deliverable.provider).any(lacks_it);
-    let payer = payers.iter().find(is_locked_out).or(payers.first().filter(|_| may_use_another))?;
-    Some(Cause::OtherAccount { payer: *payer, account })
+    one_each.retain(is_locked_out);
+    if one_each.is_empty() && may_use_another {
+        one_each.push(payers[0]);
+    }
+    one_each.into_iter().map(|payer| Cause::OtherAccount { payer, account }).collect()
 }

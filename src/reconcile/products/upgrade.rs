@@ -1,6 +1,6 @@
-//! Holds a revoke that may follow only from this version reading a row differently.
+//! Holds a revoke that may follow only from this version or config reading a row differently.
 //!
-//! Only a provider's first reading after an upgrade can cause one. What changes later is news.
+//! Only a provider's first reading after the upgrade or edit can cause one.
 
 use crate::reconcile::memory::Earner;
 use crate::reconcile::{Context, Digest, Snapshot};

@@ -44,8 +44,10 @@ async fn access_that_an_earlier_version_gave_by_misreading_is_held() {
 }
 
 #[tokio::test]
-async fn a_revoke_that_follows_from_an_edit_to_active_states_is_held() {
+async fn a_revoke_that_follows_from_an_edit_to_how_the_file_is_read_is_held() {
     for (status, before, after) in [
+        ("resting", "active_states = ['listed', 'resting']", "ended_states = ['resting']"),
+        ("refunded", "columns.status = false", ""),
         ("trialing", "", "active_states = ['active']"),
         ("cancelled", "active_states = ['listed', 'cancelled']", ""),
     ] {

@@ -21,7 +21,7 @@ use std::time::Instant;
 use self::service::Database;
 use self::totals::Totals;
 
-const ONCE_FAILED: [u64; 3] = [1031, 1303, 1395];
+const ONCE_FAILED: [u64; 4] = [1031, 1303, 1395, 125_768_404_981];
 
 #[test]
 fn no_customer_is_harmed_by_random_edits_and_faults() {
