@@ -33,6 +33,8 @@ pub enum Cause {
     Unearned(Place),
     /// We gave or adopted it under a mapping that has been removed.
     Unmapped(Place),
+    /// It is on a second account, and another account serves the payer.
+    Spare(Place),
     /// It is earned by the holding at this place, for which no money comes.
     Uncollected(Place),
     UnknownState(Place),
@@ -44,7 +46,7 @@ impl Gap {
             Cause::Missing { .. } | Cause::OtherAccount { .. } | Cause::UntypableEmail { .. } => {
                 FindingKind::PaymentWithoutAccess
             }
-            Cause::Unearned(_) | Cause::Unmapped(_) | Cause::Uncollected(_) => {
+            Cause::Unearned(_) | Cause::Unmapped(_) | Cause::Spare(_) | Cause::Uncollected(_) => {
                 FindingKind::AccessWithoutPayment
             }
             Cause::UnknownState(_) => FindingKind::Unknown,

@@ -37,8 +37,15 @@ pub(super) fn find(
         .filter(|_| !serving.is_empty())
         .map(Cause::Uncollected);
     if !payers.is_empty() {
-        let causes =
-            locked_out(snapshot, deliverable, &payers, serving, cx).into_iter().chain(uncollected);
+        let mut causes = locked_out(snapshot, deliverable, &payers, serving, cx);
+        if causes.is_empty() && people::must_choose(snapshot, deliverable.provider) {
+            let is_a_payers = |account| {
+                payers.iter().any(|payer| people::share_email(&snapshot.records[*payer], account))
+            };
+            let spare = serving.iter().filter(|place| !is_a_payers(snapshot.at(**place).0));
+            causes.extend(spare.map(|place| Cause::Spare(*place)));
+        }
+        let causes = causes.into_iter().chain(uncollected);
         return causes.map(|cause| gap(cause, &|demand| demand.is_earned())).collect();
     } else if let Some(cause) = uncollected {
         return vec![gap(cause, &|_| true)];

@@ -21,7 +21,7 @@ use std::time::Instant;
 use self::service::Database;
 use self::totals::Totals;
 
-const ONCE_FAILED: [u64; 4] = [1031, 1303, 1395, 125_768_404_981];
+const ONCE_FAILED: [u64; 5] = [1031, 1303, 1395, 125_768_404_981, 125_768_405_040];
 
 #[test]
 fn no_customer_is_harmed_by_random_edits_and_faults() {

@@ -39,6 +39,7 @@ impl Case<'_> {
             Cause::UntypableEmail { account } => &snapshot.records[account],
             Cause::Unearned(place)
             | Cause::Unmapped(place)
+            | Cause::Spare(place)
             | Cause::Uncollected(place)
             | Cause::UnknownState(place) => snapshot.at(place).0,
         };
@@ -117,6 +118,7 @@ impl Case<'_> {
                     payments::trouble(holding)
                 )
             }
+            Cause::Spare(_) => "they have it on another account too, and pay for one".to_owned(),
             Cause::UnknownState(place) => self.unknown_state(place),
         }
     }
@@ -160,7 +162,8 @@ Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
             Cause::Unearned(_) | Cause::Unmapped(_) if gap.remedy(snapshot, plan).is_some() => format!("end it in the dashboard of {provider}"),
             Cause::Unearned(_) | Cause::Unmapped(_) => format!("`custsync audit accept {who}` if it is a gift, or `custsync audit revoke {who}`"),
             Cause::Uncollected(_) => format!("`custsync audit accept {who}` or `custsync audit revoke {who}`; `on_pause` and `on_dispute` decide for everyone"),
-            Cause::UnknownState(_) => format!("see at {provider} what it means, and grant or revoke by hand if need be"),
+            Cause::Spare(_) => ConflictKind::WhichAccount.next_step().to_owned(),
+Cause::UnknownState(_) => format!("see at {provider} what it means, and grant or revoke by hand if need be"),
         }
     }
 

@@ -157,8 +157,10 @@ impl Sides<'_> {
                     is_among(&self.payers) && (!self.is_served(record) || users.len() > 1)
                 }
                 FindingKind::AccessWithoutPayment => {
-                    let is_paid =
-                        self.payers.iter().any(|payer| users.contains(&self.roster.owner(payer)));
+                    let is_paid = self.payers.iter().any(|payer| {
+                        users.contains(&self.roster.owner(payer))
+                            && (payer.email == record.email || !self.is_served(payer))
+                    });
                     is_among(&self.holders) && (!is_paid || users.len() > 1)
                 }
                 FindingKind::Unknown => record.subscriptions.iter().any(|each| each.unknown),
