@@ -2,7 +2,7 @@
 
 use super::products::{Entitlement, entitlement};
 use super::{Context, Plan, Snapshot};
-use crate::model::{ConflictKind, EmailKey, ProviderId, Time};
+use crate::model::{ConflictKind, EmailKey, ItemId, ProviderId, Standing, Time};
 
 /// Another customer's record that has one of this customer's emails.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -14,6 +14,8 @@ pub struct EmailCollision {
     pub came_first: bool,
     /// The products that the other customer has earned.
     pub earns: Vec<String>,
+    /// The items that their record holds.
+    pub holds: Vec<ItemId>,
     /// A person has said that the two are different people.
     pub kept_apart: bool,
 }
@@ -44,6 +46,12 @@ pub fn collisions_of<'a>(
                 label: cx.rules.label(record),
                 came_first: (theirs.since, other.customer) < (ours.since, snapshot.customer),
                 earns: earned_products(other, cx),
+                holds: record
+                    .holdings
+                    .iter()
+                    .filter(|holding| cx.standing(record, holding) == Standing::Active)
+                    .flat_map(|holding| holding.items.clone())
+                    .collect(),
                 kept_apart: ours.pinned || theirs.pinned,
                 email,
             });

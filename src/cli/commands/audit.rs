@@ -54,7 +54,14 @@ async fn list(engine: &Engine, product: Option<&str>, json: bool, out: &mut Out)
         out.raw(&format!(", \"not_fully_read\": {}}}\n", compact_json(&unread)?))?;
     } else {
         if !unread.is_empty() {
-            out.toned(Tone::Yellow, format!("! this list may be incomplete, since not all of {} has been read; see `custsync status`", unread.join(" and ")))?;
+            out.toned(
+                Tone::Yellow,
+                format!(
+                    "! this list may be incomplete, since not all of {} has been read; see \
+                     `custsync status`",
+                    unread.join(" and ")
+                ),
+            )?;
         }
         out.toned(
             Tone::Bold,
@@ -103,10 +110,17 @@ async fn rule(
 ) -> Result<Exit> {
     let ruled = audit::rule(engine, ruling, &access.who, access.product.as_deref()).await?;
     out.line(match (ruled, ruling) {
-        (0, Ruling::Accept) => "Nothing to accept: no unpaid access there is staying. Access in grace, or with a revoke, ends by itself.".to_owned(),
-        (0, Ruling::Revoke) => "Nothing to revoke: any unpaid access there has a revoke already, or waits for a conflict.".to_owned(),
+        (0, Ruling::Accept) => "Nothing to accept: no unpaid access there is staying. Access in \
+                                grace, or with a revoke, ends by itself."
+            .to_owned(),
+        (0, Ruling::Revoke) => "Nothing to revoke: any unpaid access there has a revoke already, \
+                                or waits for a conflict."
+            .to_owned(),
         (_, Ruling::Accept) => format!("Accepted {}.", count(ruled, "gift")),
-        (_, Ruling::Revoke) => format!("Queued {}: review with `custsync changes`, release with `custsync approve`.", count(ruled, "held revoke")),
+        (_, Ruling::Revoke) => format!(
+            "Queued {}: review with `custsync changes`, release with `custsync approve`.",
+            count(ruled, "held revoke")
+        ),
     })?;
     Ok(if ruled == 0 && !access.who.is_empty() { Exit::Failed } else { Exit::Done })
 }

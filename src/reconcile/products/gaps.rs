@@ -37,8 +37,23 @@ pub(super) fn find(
         .filter(|_| !serving.is_empty())
         .map(Cause::Uncollected);
     if !payers.is_empty() {
-        let mut causes = locked_out(snapshot, deliverable, &payers, serving, cx);
-        if causes.is_empty() && people::must_choose(snapshot, deliverable.provider) {
+        // Until a person says otherwise, the account under a payer's email is one that they can open.
+        let opens_anothers = |payer: &usize| {
+            collisions.iter().any(|other| {
+                !other.kept_apart
+                    && other.provider == deliverable.provider
+                    && other.holds.contains(&deliverable.item)
+                    && Some(&other.email) == snapshot.records[*payer].profile.email_key().as_ref()
+            })
+        };
+        let ours: Vec<_> = payers.iter().copied().filter(|payer| !opens_anothers(payer)).collect();
+        let mut causes = match ours.is_empty() {
+            true => Vec::new(),
+            false => locked_out(snapshot, deliverable, &ours, serving, cx),
+        };
+        if causes.is_empty()
+            && (ours.is_empty() || people::must_choose(snapshot, deliverable.provider))
+        {
             let is_a_payers = |account| {
                 payers.iter().any(|payer| people::share_email(&snapshot.records[*payer], account))
             };

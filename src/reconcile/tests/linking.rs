@@ -55,6 +55,7 @@ fn a_payer_without_an_email_is_a_conflict_and_is_not_created() {
 
 fn collision(earns: &[&str]) -> EmailCollision {
     EmailCollision {
+        holds: Vec::new(),
         provider: BILLING,
         label: "billing:99".into(),
         email: key("ann@example.test").unwrap(),

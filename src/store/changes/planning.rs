@@ -206,9 +206,9 @@ async fn add(conn: &mut Conn, rows: &[(CustomerId, NewChange, bool)], now: Time)
     .bind(column(rows, |row| row.2))
     .bind(column(rows, |row| row.1.just_created))
     .bind(column(rows, |row| {
-let Wanted { write, sources, .. } = &row.1.wanted;
-literal(&Confirmation::new(write.action(), sources, now).unconfirmed)
-}))
+        let Wanted { write, sources, .. } = &row.1.wanted;
+        literal(&Confirmation::new(write.action(), sources, now).unconfirmed)
+    }))
     .bind(now)
     .execute(conn)
     .await

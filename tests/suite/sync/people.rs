@@ -149,7 +149,7 @@ async fn access_under_a_payers_corrected_email_is_no_gift_to_revoke() {
     shop.sync().await.exits(0);
     shop.billing.set_email(ann, ANN);
     shop.sync().await.exits(3);
-    assert_eq!(findings(&shop, 3).await, ["payment_without_access ann@example.test"]);
+    assert!(findings(&shop, 0).await.is_empty());
     shop.run(&["audit", "revoke", "--product", "premium"]).await.says("Nothing to revoke");
 }
 

@@ -97,10 +97,9 @@ impl Case<'_> {
                 };
                 format!("the access is on the account of {}{maybe}", self.name_of(account))
             }
-            Cause::UntypableEmail { .. } => {
-                "the account's email has an invisible mark, so they may be unable to sign in"
-                    .to_owned()
-            }
+            Cause::UntypableEmail { .. } => "the account's email has an invisible mark, so they \
+                                             may be unable to sign in"
+                .to_owned(),
             Cause::Unearned(_) => {
                 let unearned = cx.rules.products.get(product).map(|product| self.unearned(product));
                 format!("{}; {}", unearned.unwrap_or_default(), delivery())
@@ -143,27 +142,56 @@ impl Case<'_> {
                 .map(|each| each.kind.next_step().to_owned())
         };
         match gap.cause {
-            Cause::Missing { .. } if cx.global.unknown_items.contains(&(gap.provider, gap.item.clone())) => {
+            Cause::Missing { .. }
+                if cx.global.unknown_items.contains(&(gap.provider, gap.item.clone())) =>
+            {
                 "correct the id in the config; `custsync products` lists them".to_owned()
             }
             Cause::Missing { .. } => {
                 use ConflictKind::{Barred, EmailInUse, EmailTaken, NoEmail, Occupied};
-                conflict(&[NoEmail, Barred, Occupied, EmailTaken, EmailInUse]).unwrap_or_else(|| match self.collisions.is_empty() {
-                    true => format!("have them make an account at {provider} under this email, or `custsync link` one that they have"),
-                    false => EmailTaken.next_step().to_owned(),
-                })
+                conflict(&[NoEmail, Barred, Occupied, EmailTaken, EmailInUse]).unwrap_or_else(
+                    || match self.collisions.is_empty() {
+                        true => format!(
+                            "have them make an account at {provider} under this email, or \
+                             `custsync link` one that they have"
+                        ),
+                        false => EmailTaken.next_step().to_owned(),
+                    },
+                )
             }
-            Cause::OtherAccount { account, .. } => conflict(&[ConflictKind::WhichAccount, ConflictKind::EmailTaken]).unwrap_or_else(|| {
-                let account = cx.rules.label(&snapshot.records[account]);
-                format!("change the account's email at {provider}; if they do use it, `custsync link {who} {account}`; if it is someone else's, `custsync unlink {who}`")
-            }),
-            Cause::Unmapped(_) if !cx.rules.providers.contains_key(&gap.provider) => "put the provider back in the config, or end it by hand and use `custsync audit accept`".to_owned(),
-Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
-            Cause::Unearned(_) | Cause::Unmapped(_) if gap.remedy(snapshot, plan).is_some() => format!("end it in the dashboard of {provider}"),
-            Cause::Unearned(_) | Cause::Unmapped(_) => format!("`custsync audit accept {who}` if it is a gift, or `custsync audit revoke {who}`"),
-            Cause::Uncollected(_) => format!("`custsync audit accept {who}` or `custsync audit revoke {who}`; `on_pause` and `on_dispute` decide for everyone"),
-            Cause::Spare(_) => ConflictKind::WhichAccount.next_step().to_owned(),
-Cause::UnknownState(_) => format!("see at {provider} what it means, and grant or revoke by hand if need be"),
+            Cause::OtherAccount { account, .. } => {
+                conflict(&[ConflictKind::WhichAccount, ConflictKind::EmailTaken]).unwrap_or_else(
+                    || {
+                        let account = cx.rules.label(&snapshot.records[account]);
+                        format!(
+                            "change the account's email at {provider}; if they do use it, \
+                             `custsync link {who} {account}`; if it is someone else's, `custsync \
+                             unlink {who}`"
+                        )
+                    },
+                )
+            }
+            Cause::Unmapped(_) if !cx.rules.providers.contains_key(&gap.provider) => {
+                "put the provider back in the config, or end it by hand and use `custsync audit \
+                 accept`"
+                    .to_owned()
+            }
+            Cause::UntypableEmail { .. } => format!("retype the email at {provider}"),
+            Cause::Unearned(_) | Cause::Unmapped(_) if gap.remedy(snapshot, plan).is_some() => {
+                format!("end it in the dashboard of {provider}")
+            }
+            Cause::Unearned(_) | Cause::Unmapped(_) => format!(
+                "`custsync audit accept {who}` if it is a gift, or `custsync audit revoke {who}`"
+            ),
+            Cause::Uncollected(_) => format!(
+                "`custsync audit accept {who}` or `custsync audit revoke {who}`; `on_pause` and \
+                 `on_dispute` decide for everyone"
+            ),
+            Cause::Spare(_) => conflict(&[ConflictKind::EmailTaken])
+                .unwrap_or_else(|| ConflictKind::WhichAccount.next_step().to_owned()),
+            Cause::UnknownState(_) => {
+                format!("see at {provider} what it means, and grant or revoke by hand if need be")
+            }
         }
     }
 
