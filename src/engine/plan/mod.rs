@@ -108,8 +108,8 @@ async fn judge(mut writer: WriteTransaction<'_>) -> Result<()> {
             }
         }
     }
-    // A held create leaves a payer without access, which planning them again counts.
-    for (_, customers, _) in holds.iter().filter(|(group, ..)| group.class == GuardClass::Create) {
+    // A held create or email update leaves a payer without access, which planning them again counts.
+    for (_, customers, _) in holds.iter().filter(|(group, ..)| group.class != GuardClass::Revoke) {
         dirty::push(&mut writer.tx, customers, false).await?;
     }
     writer.commit().await?;
