@@ -32,6 +32,47 @@ impl Tangle {
         roster.observe(&oracle.records());
     }
 
+    /// Someone who pays at `place` stops, and staff take their access at once.
+    pub fn leave(&mut self, oracle: &Oracle, place: Place) {
+        let vendors = &oracle.vendors;
+        let records = vendors.records(place).into_iter();
+        let mut paying = records.filter(|record| record.subscriptions.iter().any(|each| each.live));
+        let Some(payer) = paying.next_back() else { return };
+        info!("{} leaves {place}, and loses their access by hand", payer.email);
+        payer
+            .subscriptions
+            .iter()
+            .filter(|each| each.live)
+            .for_each(|each| vendors.cancel(&payer, each, 3));
+        for account in vendors.records(Place::Video).iter().filter(|each| each.email == payer.email)
+        {
+            for product in account
+                .items
+                .iter()
+                .filter(|product| oracle.setup.items().contains(&(Place::Video, **product)))
+            {
+                vendors.video.take(account.id.parse().unwrap(), *product);
+            }
+        }
+    }
+
+    /// Two new people pay under one email.
+    pub fn share(&mut self, oracle: &Oracle, roster: &mut Roster) {
+        self.sign_up(oracle, roster, None);
+        let email = self.payer(oracle, self.payers.len() - 1).email;
+        self.sign_up(oracle, roster, Some(&email));
+    }
+
+    /// The second of those two gets an email of their own. Returns both their records.
+    pub fn stop_sharing(&mut self, oracle: &Oracle, roster: &mut Roster) -> [Record; 2] {
+        let last = self.payers.len() - 1;
+        let email = self.new_email(FIRST_PERSON + last);
+        info!("p{} stops sharing, and is {email}", FIRST_PERSON + last);
+        oracle.vendors.set_email(&self.payer(oracle, last), &email);
+        roster.observe(&oracle.records());
+        [last - 1, last].map(|index| self.payer(oracle, index))
+    }
+
     /// What an operator would `track`: bePaid cannot list its subscriptions.
     pub fn tracked(oracle: &Oracle) -> Vec<RefreshRequest> {
         let all = oracle
@@ -91,8 +132,13 @@ impl Tangle {
     }
 
     fn any_payer(&mut self, oracle: &Oracle) -> Record {
-        let (place, id) = pick(&mut self.rng, &self.payers);
-        oracle.vendors.records(place).into_iter().find(|record| record.id == id).unwrap()
+        let index = self.rng.usize(..self.payers.len());
+        self.payer(oracle, index)
+    }
+
+    fn payer(&self, oracle: &Oracle, index: usize) -> Record {
+        let (place, id) = &self.payers[index];
+        oracle.vendors.records(*place).into_iter().find(|record| record.id == *id).unwrap()
     }
 
     fn new_email(&mut self, person: Person) -> String {

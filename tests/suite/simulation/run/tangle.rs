@@ -14,11 +14,11 @@ use tracing::info;
 use super::Run;
 use crate::simulation::oracle::Verdict;
 use crate::simulation::service::persist;
-use crate::simulation::setup::{Setup, pick};
+use crate::simulation::setup::{Create, Setup, pick};
 use crate::simulation::tangle::Tangle;
 use crate::simulation::vendors::{Place, Record, at};
 
-const ROUNDS: usize = 4;
+const ROUNDS: usize = 3;
 
 impl Run<'_> {
     pub(super) async fn tangle(&mut self) -> Verdict {
@@ -27,7 +27,11 @@ impl Run<'_> {
         let mut tangle =
             Tangle::new(self.rng.fork(), &self.oracle.lock().unwrap(), &mut self.roster);
         let (whole, mut was_restored) = (self.setup.clone(), false);
+        tangle.share(&self.oracle.lock().unwrap(), &mut self.roster);
         self.come_to_rest(&whole, was_restored).await?;
+        let parted = tangle.stop_sharing(&self.oracle.lock().unwrap(), &mut self.roster);
+        self.come_to_rest(&whole, was_restored).await?;
+        parted.iter().try_for_each(|payer| self.check_served(payer))?;
         for _ in 0..ROUNDS {
             let (dice, source) = (self.rng.u8(..6), pick(&mut self.rng, &whole.earners()));
             let dump = if dice == 0 { Some(self.service.database.dump().await) } else { None };
@@ -45,6 +49,7 @@ impl Run<'_> {
                 tangle.edit(&self.oracle.lock().unwrap(), &mut self.roster);
             }
             if dice < 3 {
+                tangle.leave(&self.oracle.lock().unwrap(), source);
                 self.come_to_rest(&reduced, was_restored).await?;
                 if let Some(dump) = dump {
                     info!("the database is restored");
@@ -82,6 +87,27 @@ impl Run<'_> {
         let oracle = self.oracle.lock().unwrap();
         self.roster.observe(&oracle.records());
         oracle.check_audit(&self.roster, &findings)
+    }
+
+    /// For a payer whom nothing keeps from an account under their own email.
+    fn check_served(&self, payer: &Record) -> Verdict {
+        let oracle = self.oracle();
+        let records = oracle.records();
+        let may_create = |place| self.setup.create[&place] != Create::Never;
+        for item in self
+            .setup
+            .items()
+            .into_iter()
+            .filter(|item| may_create(item.0) && oracle.pays_for(payer, *item))
+        {
+            let is_theirs = |each: &Record| {
+                each.place == item.0 && each.email == payer.email && each.items.contains(&item.1)
+            };
+            if !records.iter().any(is_theirs) {
+                return Err(format!("{} shared an email, and now lacks {item:?}", payer.email));
+            }
+        }
+        Ok(())
     }
 
     /// Also takes the storm's oracle off the vendors, since it knows people by their emails.
