@@ -91,7 +91,10 @@ fn an_email_that_no_longer_matches_the_payer_is_manual_unless_it_is_synced() {
     assert_eq!(world.plan(), ["manual licences update email = new@example.test"]);
 
     let mut pinned = world.clone();
+    // `link` pins both records, and a new email unpins the payer's.
     pinned.record(LICENCES).pinned = true;
+    assert_eq!(pinned.plan(), ["manual licences update email = new@example.test"]);
+    pinned.record(BILLING).pinned = true;
     assert_eq!(pinned.plan(), NOTHING);
 
     world.rule(Field::Email, &[BILLING], &[LICENCES], Wins::First);
