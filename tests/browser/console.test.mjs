@@ -76,6 +76,7 @@ test("every page fits a desktop and a phone", async () => {
     customer: page.url(),
     overview: "/",
     inbox: "/inbox",
+    audit: "/audit",
     search: "/customers?q=novak",
   };
   for (const [name, path] of Object.entries(pages)) {
