@@ -92,10 +92,10 @@ pub(super) fn find(
             Some(&other.email) == record.profile.email_key().as_ref()
                 && other.protects(demands.iter().map(|each| each.name))
         });
-        !is_anothers
-            && provenance.ruling != Some(Ruling::Accept)
-            && !was_bought_there
-            && !(pays && provenance.origin != Origin::Granted)
+        !(is_anothers
+            || provenance.ruling == Some(Ruling::Accept)
+            || was_bought_there
+            || pays && provenance.origin != Origin::Granted)
     });
     let unearned = |place: &Place| {
         let mut gap = gap(Cause::Unearned(*place), &|_| true);
