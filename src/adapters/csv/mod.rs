@@ -42,8 +42,8 @@ use crate::provider::{
     Error, Listed, Provider, Reading, Result, Scope, Search, Sink, Subject, Urgency, WritePermit,
 };
 
-/// Small, since the engine keeps some pages in memory while it stores others.
-const ROWS_PER_PAGE: usize = 200;
+/// Small, since up to 40 pages wait in memory while the engine stores others.
+const ROWS_PER_PAGE: usize = 50;
 
 pub struct Csv {
     settings: Arc<CsvSettings>,
