@@ -43,7 +43,7 @@ use crate::provider::{
 };
 
 /// Small, since up to 40 pages wait in memory while the engine stores others.
-const ROWS_PER_PAGE: usize = 50;
+const ROWS_PER_PAGE: usize = 12;
 
 pub struct Csv {
     settings: Arc<CsvSettings>,
