@@ -21,10 +21,17 @@ use crate::provider::{self, AdapterDeps, HttpSettings, Observer, Urgency, WriteP
 /// Is told of each attempt: the request with its query, and the status if there was one.
 pub type Trace = Arc<dyn Fn(String, Option<u16>) + Send + Sync>;
 
+/// How one attempt ended, with the reply still to decode.
+pub(super) type Attempt = Result<Reply, Failure>;
+
+/// A clone shares its connections, its pace and what it has learned of the vendor.
+#[derive(Clone)]
 pub struct Client {
     pub(super) http: reqwest::Client,
     pub(super) base: Url,
     pub(super) dialect: Dialect,
+    /// Requests a second.
+    pub(super) rate: u32,
     pub(super) timeout: Duration,
     pub(super) retry_for: Duration,
     pub(super) scrubber: Scrubber,
@@ -33,9 +40,9 @@ pub struct Client {
     credentials: Arc<dyn Credentials>,
     pacer: Pacer,
     create_pacer: Pacer,
-    pause: Mutex<Pause>,
+    pause: Arc<Mutex<Pause>>,
     /// How many seconds our clock is ahead of the vendor's, by its last `Date` header.
-    lead: AtomicI64,
+    lead: Arc<AtomicI64>,
 }
 
 impl Client {
@@ -57,6 +64,7 @@ impl Client {
             http: transport::build(settings, &dialect, [pacer.clone(), create_pacer.clone()])?,
             base: settings.base_url.clone(),
             dialect,
+            rate: settings.rate.get(),
             timeout: settings.timeout,
             retry_for: settings.retry_for,
             scrubber: Scrubber::new(credentials.secrets()),
@@ -65,8 +73,8 @@ impl Client {
             observer,
             pacer,
             create_pacer,
-            pause: Mutex::new(Pause::new()),
-            lead: AtomicI64::new(0),
+            pause: Arc::new(Mutex::new(Pause::new())),
+            lead: Arc::default(),
         })
     }
 
@@ -96,9 +104,24 @@ impl Client {
         ask: Ask,
         decode: impl Fn(&Reply) -> Result<T, Garbled>,
     ) -> Result<T, Failure> {
+        self.get_after(None, request, ask, decode).await
+    }
+
+    /// Like [`Self::get`], where the `first` attempt may have been made already.
+    pub(super) async fn get_after<T>(
+        &self,
+        mut first: Option<Attempt>,
+        request: &Request,
+        ask: Ask,
+        decode: impl Fn(&Reply) -> Result<T, Garbled>,
+    ) -> Result<T, Failure> {
         let mut retries = Retries::new(self, ask);
         loop {
-            match self.attempt(request, ask.urgency, None, &decode).await {
+            let attempt = match first.take() {
+                Some(attempt) => attempt,
+                None => self.attempt(request, ask.urgency, None).await,
+            };
+            match attempt.and_then(|reply| self.decode(request, &reply, &decode)) {
                 Ok(value) => return Ok(value),
                 Err(failure) => retries.wait(failure).await?,
             }
@@ -154,20 +177,28 @@ impl Client {
         decode: impl Fn(&Reply) -> Result<T, Garbled>,
     ) -> Result<T, Failure> {
         let urgency = permit.map_or(Urgency::Fresh, |permit| permit.urgency);
-        self.attempt(request, urgency, permit, &decode).await
+        self.decode(request, &self.attempt(request, urgency, permit).await?, decode)
     }
 
-    async fn attempt<T>(
+    pub(super) async fn attempt(
         &self,
         request: &Request,
         urgency: Urgency,
         permit: Option<&WritePermit>,
-        decode: &impl Fn(&Reply) -> Result<T, Garbled>,
-    ) -> Result<T, Failure> {
+    ) -> Attempt {
         let mut exchange = self.open(request, urgency, permit).await?;
         exchange.read_body().await?;
         exchange.check_verdict()?;
-        decode(exchange.reply()).map_err(|garbled| exchange.garbled(garbled))
+        Ok(exchange.into_reply())
+    }
+
+    fn decode<T>(
+        &self,
+        request: &Request,
+        reply: &Reply,
+        decode: impl Fn(&Reply) -> Result<T, Garbled>,
+    ) -> Result<T, Failure> {
+        decode(reply).map_err(|garbled| self.garbled(request, reply, garbled))
     }
 
     /// Waits for the request's turn. It must be sent as soon as this returns.

@@ -8,6 +8,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use super::Request;
 
+#[derive(Clone)]
 pub struct Dialect {
     /// Sent with every request.
     pub headers: Vec<(String, String)>,

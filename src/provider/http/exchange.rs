@@ -15,6 +15,9 @@ use crate::provider::{Urgency, WritePermit};
 /// How much of an error's body is read.
 const ERROR_BYTES: usize = 64 << 10;
 
+/// Room is made ahead for a body of up to this stated length.
+const USUAL_BYTES: u64 = 1 << 20;
+
 /// A request whose reply has begun. Dropping it reports the attempt.
 pub(super) struct Exchange<'a> {
     client: &'a Client,
@@ -77,6 +80,19 @@ impl Client {
         .map_err(|_| "a value cannot be sent in a header")
     }
 
+    pub(super) fn garbled(&self, request: &Request, reply: &Reply, garbled: Garbled) -> Failure {
+        match garbled {
+            Garbled::Reply(what) => self.failure(request, reply, Cause::Garbled, &what),
+            Garbled::Record(what) => self.failure(request, reply, Cause::Unreadable, &what),
+        }
+    }
+
+    fn failure(&self, request: &Request, reply: &Reply, cause: Cause, what: &str) -> Failure {
+        let content_type = self.scrubber.scrub(reply.content_type(), request.secret.as_deref());
+        let what = format!("{} ({content_type}): {what}", reply.status);
+        Failure { status: Some(reply.status), ..request.failure(cause, &what) }
+    }
+
     fn timed_out(&self) -> String {
         format!("timed out after {}", humantime::format_duration(self.timeout))
     }
@@ -105,8 +121,9 @@ impl Request {
 }
 
 impl Exchange<'_> {
-    pub fn reply(&self) -> &Reply {
-        &self.reply
+    pub fn into_reply(mut self) -> Reply {
+        let Reply { status, headers, body } = &mut self.reply;
+        Reply { status: *status, headers: std::mem::take(headers), body: std::mem::take(body) }
     }
 
     pub async fn chunk(&mut self) -> Result<Option<Bytes>, Failure> {
@@ -129,7 +146,8 @@ impl Exchange<'_> {
     }
 
     pub async fn read_body(&mut self) -> Result<(), Failure> {
-        let mut body = Vec::new();
+        let expected = self.response.content_length().unwrap_or(0).min(USUAL_BYTES);
+        let mut body = Vec::with_capacity(expected as usize);
         while let Some(chunk) = self.chunk().await? {
             if body.len() + chunk.len() > MAX_REPLY_BYTES {
                 let what = format!("the body is over the limit of {} MiB", MAX_REPLY_BYTES >> 20);
@@ -188,16 +206,11 @@ impl Exchange<'_> {
     }
 
     pub fn garbled(&self, garbled: Garbled) -> Failure {
-        match garbled {
-            Garbled::Reply(what) => self.failure(Cause::Garbled, &what),
-            Garbled::Record(what) => self.failure(Cause::Unreadable, &what),
-        }
+        self.client.garbled(self.request, &self.reply, garbled)
     }
 
     pub fn failure(&self, cause: Cause, what: &str) -> Failure {
-        let (status, content_type) = (self.reply.status, self.scrub(self.reply.content_type()));
-        let what = format!("{status} ({content_type}): {what}");
-        Failure { status: Some(status), ..self.request.failure(cause, &what) }
+        self.client.failure(self.request, &self.reply, cause, what)
     }
 
     fn scrub(&self, text: &str) -> String {

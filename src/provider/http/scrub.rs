@@ -7,6 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 use crate::model::text::printable;
 use crate::provider::limits::MAX_REASON_CHARS;
 
+#[derive(Clone)]
 pub struct Scrubber {
     /// Every form of every secret, longest first, since one may contain another.
     forms: Vec<SecretString>,

@@ -2,12 +2,14 @@
 //!
 //! Each page's request is made from the first. A `next` link only says that there is more.
 
+mod ahead;
 mod resume;
 
 use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::client::Attempt;
 use super::failure::Cause;
 use super::{Ask, Client, Failure, Reply, Request};
 use crate::provider::limits::{MAX_PAGES, MAX_REPEATED_PAGES};
@@ -66,6 +68,12 @@ pub enum More {
     UntilTotal,
     /// To be judged from the total, or else by asking for another page.
     Untold,
+}
+
+struct Page<T> {
+    rows: Rows<T>,
+    total: Option<u64>,
+    more: More,
 }
 
 /// Notices a list that will never end.
@@ -165,6 +173,10 @@ impl<T> Pager<'_, T> {
     }
 
     pub async fn next(&mut self) -> Result<Option<Rows<T>>, Failure> {
+        self.next_after(None).await
+    }
+
+    async fn next_after(&mut self, first: Option<Attempt>) -> Result<Option<Rows<T>>, Failure> {
         if self.finished {
             return Ok(None);
         }
@@ -172,20 +184,26 @@ impl<T> Pager<'_, T> {
         let request = self.request_at(&self.position);
         let read = |reply: &Reply| {
             let Envelope { rows, total, more } = paging.open(reply)?;
-            Ok((decode(rows)?, total, more))
+            Ok(Page { rows: decode(rows)?, total, more })
         };
-        let (rows, total, more) = match self.client.get(&request, self.ask, read).await {
-            Ok(page) => page,
+        match self.client.get_after(first, &request, self.ask, read).await {
+            Ok(page) => self.pass(page).map(Some),
             Err(failure) if self.may_be_missing => {
                 self.missing = Some(self.client.confirm_missing(failure, self.ask).await?);
                 self.finished = true;
-                return Ok(None);
+                Ok(None)
             }
-            Err(failure) => return Err(failure),
-        };
-        self.advance(&rows, total, more)
-            .map_err(|what| request.failure(Cause::Oversized, &what))?;
-        Ok(Some(rows))
+            Err(failure) => Err(failure),
+        }
+    }
+
+    /// Moves on past the page, and returns its rows.
+    fn pass(&mut self, Page { rows, total, more }: Page<T>) -> Result<Rows<T>, Failure> {
+        let at = self.position.clone();
+        match self.advance(&rows, total, more) {
+            Ok(()) => Ok(rows),
+            Err(what) => Err(self.request_at(&at).failure(Cause::Oversized, &what)),
+        }
     }
 
     fn advance(&mut self, rows: &Rows<T>, total: Option<u64>, more: More) -> Result<(), String> {
@@ -225,6 +243,14 @@ impl<T> Pager<'_, T> {
 
     fn request_at(&self, position: &Position) -> Request {
         (self.paging.place)(self.request.clone(), self.paging.size, position)
+    }
+
+    /// The position after a page, if it can be told without reading that page.
+    fn past(&self, at: &Position) -> Option<Position> {
+        let rows = at.rows + self.longest_page;
+        let next = Position { pages: at.pages + 1, rows, ..at.clone() };
+        let moves = self.request_at(&next).fingerprint() != self.request_at(at).fingerprint();
+        (moves && self.total.is_none_or(|total| (rows as u64) < total)).then_some(next)
     }
 
     /// The rows that are `wanted`. A row that cannot be read might be one of them, so it is an error.

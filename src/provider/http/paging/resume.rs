@@ -2,6 +2,7 @@
 
 use std::future::ready;
 
+use super::ahead::Ahead;
 use super::{Pager, Position, Progress};
 use crate::provider::http::failure::Cause;
 use crate::provider::http::{Ask, Failure};
@@ -31,6 +32,7 @@ struct Transfer<'a, 'c, T, R> {
     reading: R,
     name: String,
     bookmark: Bookmark,
+    ahead: Option<Ahead>,
 }
 
 impl<T> Pager<'_, T> {
@@ -53,7 +55,8 @@ impl<T> Pager<'_, T> {
         let bookmark = sink.bookmark(&name);
         (self.longest_page, self.total) = (bookmark.longest_page, bookmark.total);
         let gaps = bookmark.gaps.clone();
-        let mut transfer = Transfer { pager: self, sink, reading, name, bookmark };
+        let ahead = Ahead::of(self.client);
+        let mut transfer = Transfer { pager: self, sink, reading, name, bookmark, ahead };
         // A cursor expires, and some vendors want their pages asked for in order.
         if !(transfer.read_on().await? && transfer.fill(gaps).await?) {
             transfer.bookmark = Bookmark::default();
@@ -61,14 +64,6 @@ impl<T> Pager<'_, T> {
             transfer.read_on().await?;
         }
         Ok(())
-    }
-
-    /// The position after a page that could not be read, if it can be told without that page.
-    fn past(&self, failed: &Position) -> Option<Position> {
-        let rows = failed.rows + self.longest_page;
-        let next = Position { pages: failed.pages + 1, rows, ..failed.clone() };
-        let moves = self.request_at(&next).fingerprint() != self.request_at(failed).fingerprint();
-        (moves && self.total.is_none_or(|total| (rows as u64) < total)).then_some(next)
     }
 }
 
@@ -129,11 +124,14 @@ impl<T, F: Future<Output = Result<Reading>>, R: Fn(Vec<T>) -> F> Transfer<'_, '_
     async fn send_page(&mut self, at: &Position) -> Result<Page> {
         let (pager, sink) = (&mut *self.pager, self.sink);
         (pager.position, pager.finished) = (at.clone(), false);
-        let (asked_at, usual) = (sink.now(), pager.ask);
+        let usual = pager.ask;
         if sink.is_failing() {
             pager.ask = Ask::once(usual.urgency);
         }
-        let fetched = pager.next().await;
+        let (asked_at, fetched) = match &mut self.ahead {
+            Some(ahead) => pager.next_ahead(ahead, sink).await,
+            None => (sink.now(), pager.next().await),
+        };
         pager.ask = usual;
         let error = match fetched {
             Ok(None) => return Ok(Page::Missing),
