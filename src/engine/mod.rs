@@ -72,6 +72,10 @@ pub enum Error {
 }
 
 impl Error {
+    fn is_duplicate(&self) -> bool {
+        matches!(self, Self::Database(error) if store::is_duplicate(error))
+    }
+
     /// The database answers and says no, as when its disk is full. Trying again will not help.
     fn is_refusal(&self) -> bool {
         matches!(self, Self::Database(error) if !store::may_pass(error))

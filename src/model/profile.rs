@@ -74,6 +74,18 @@ impl Profile {
         }
     }
 
+    /// In bytes, as it is shown.
+    pub fn len_of(&self, field: Field) -> usize {
+        let text = match field {
+            Field::Name => &self.name,
+            Field::Email => &self.email,
+            Field::Company => &self.company,
+            Field::Phone => &self.phone,
+            Field::Address => &self.address.as_ref().map(Address::to_string),
+        };
+        text.as_ref().map_or(0, String::len)
+    }
+
     pub fn get(&self, field: Field) -> Option<Value> {
         match field {
             Field::Name => self.name.clone().map(Value::Name),

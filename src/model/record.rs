@@ -18,15 +18,10 @@ impl RecordData {
     /// Says which stated limit the record breaks, if any.
     pub fn check_limits(&self) -> Result<(), String> {
         check_id("id", self.id.as_str())?;
-        for value in Field::ALL.into_iter().filter_map(|field| self.profile.get(field)) {
-            if value.to_string().len() > MAX_FIELD_BYTES {
-                return Err(format!(
-                    "its {} is over the limit of {MAX_FIELD_BYTES} bytes",
-                    value.field()
-                ));
-            }
+        match Field::ALL.into_iter().find(|field| self.profile.len_of(*field) > MAX_FIELD_BYTES) {
+            Some(field) => Err(format!("its {field} is over the limit of {MAX_FIELD_BYTES} bytes")),
+            None => Ok(()),
         }
-        Ok(())
     }
 }
 

@@ -177,8 +177,8 @@ pub async fn at_vendor(
     found.truncate(limit);
     let ids: Vec<_> = found.iter().map(|record| record.id.as_str()).collect();
     let known = records::known(&mut *engine.store.conn().await?, account.id, &ids).await?;
-    let ours =
-        matches(engine, &known.iter().map(|each| each.customer_id).collect::<Vec<_>>()).await?;
+    let ours = matches(engine, &known.iter().map(|(_, each)| each.customer_id).collect::<Vec<_>>())
+        .await?;
     let customers = found.into_iter().map(|record| {
         let label = format!("{}:{}", account.name, record.id);
         let ours = ours.iter().find(|each| each.records.contains(&label));

@@ -37,7 +37,7 @@ impl Who {
             }
             Self::Record(provider, id) => {
                 let known = records::known(conn, *provider, &[id.as_str()]).await?;
-                known.into_iter().map(|record| record.customer_id).collect()
+                known.into_iter().map(|(_, record)| record.customer_id).collect()
             }
             Self::Customer(id) => {
                 let is_gone = !customers::deleted_among(conn, &[*id]).await?.is_empty();

@@ -15,7 +15,7 @@ pub enum Owner {
 /// Links one batch of records, in order.
 pub struct Linker {
     /// For each email, its owners with the best claim first.
-    owners: HashMap<EmailKey, Vec<Owner>>,
+    owners: HashMap<EmailKey, Vec<Owner>, foldhash::fast::RandomState>,
     /// How many customers must be made.
     pub made: usize,
     /// Pairs of customers that now share an email.
@@ -25,7 +25,7 @@ pub struct Linker {
 impl Linker {
     /// Takes the stored owners of the batch's emails, the best claim to each email first.
     pub fn new(stored: impl IntoIterator<Item = (EmailKey, CustomerId)>) -> Self {
-        let mut owners = HashMap::<_, Vec<_>>::new();
+        let mut owners = HashMap::<_, Vec<_>, _>::default();
         for (email, customer) in stored {
             owners.entry(email).or_default().push(Owner::Stored(customer));
         }

@@ -3,7 +3,7 @@
 use super::{Conn, Result, Tx};
 use crate::model::CustomerId;
 
-/// Customers to a row, and so to a planning transaction: about 30 ms under the writers' lock.
+/// Customers to a row.
 pub const BATCH: usize = 1000;
 
 pub struct Batch {
@@ -13,12 +13,18 @@ pub struct Batch {
 
 pub async fn push(tx: &mut Tx, customers: &[CustomerId], fresh: bool) -> Result<()> {
     for batch in customers.chunks(BATCH) {
-        sqlx::query("INSERT INTO dirty VALUES (nextval('dirty_ids'), $1, false, $2)")
-            .bind(fresh)
-            .bind(batch)
-            .execute(&mut **tx)
-            .await?;
-        tx.notify();
+        let is_behind_others: bool = sqlx::query_scalar(
+            "INSERT INTO dirty VALUES (nextval('dirty_ids'), $1, false, $2)
+             RETURNING EXISTS (SELECT FROM dirty WHERE NOT fresh)",
+        )
+        .bind(fresh)
+        .bind(batch)
+        .fetch_one(&mut **tx)
+        .await?;
+        // The planner was woken for those, and goes on until the queue is empty.
+        if fresh || !is_behind_others {
+            tx.notify();
+        }
     }
     Ok(())
 }
@@ -45,9 +51,10 @@ pub async fn push_everyone(tx: &mut Tx, after_edit: bool) -> Result<()> {
     .map(drop)
 }
 
-/// Takes the next batch: every fresh row up to a limit, or else the oldest of the backlog.
+/// Takes the next batch: every fresh row up to a limit, or else the oldest three of the
+/// backlog, whose planning holds the writers' lock for about a tenth of a second.
 pub async fn pop(conn: &mut Conn) -> Result<Option<Batch>> {
-    for (fresh, rows) in [(true, 20_i64), (false, 1)] {
+    for (fresh, rows) in [(true, 20_i64), (false, 3)] {
         let rows: Vec<Vec<CustomerId>> = sqlx::query_scalar(
             "DELETE FROM dirty WHERE fresh = $1 AND id = ANY(ARRAY(
                  SELECT id FROM dirty WHERE fresh = $1 ORDER BY id LIMIT $2 FOR UPDATE SKIP LOCKED))

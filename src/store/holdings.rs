@@ -1,5 +1,7 @@
 //! Holdings: the subscriptions, licences and products of each record.
 
+use sqlx::Row;
+use sqlx::postgres::PgRow;
 use sqlx::types::Json;
 
 use super::{Conn, Result, SeenRows, column, sorted};
@@ -8,15 +10,27 @@ use crate::model::{
 };
 
 /// Enough of a stored holding to tell whether a reading changes it.
-#[derive(Debug, sqlx::FromRow)]
+#[derive(Debug)]
 pub struct Known {
-    pub remote_id: HoldingId,
     pub record_id: RecordId,
     pub state: HoldingState,
     pub hash: i64,
-    #[sqlx(rename = "slot")]
     pub row_number: i64,
     pub read_at: Time,
+}
+
+impl Known {
+    /// By place, as for records.
+    fn with_id(row: PgRow) -> Result<(HoldingId, Self)> {
+        let known = Self {
+            record_id: row.try_get_unchecked(1)?,
+            state: row.try_get_unchecked(2)?,
+            hash: row.try_get_unchecked(3)?,
+            row_number: row.try_get_unchecked(4)?,
+            read_at: row.try_get_unchecked(5)?,
+        };
+        Ok((row.try_get_unchecked(0)?, known))
+    }
 }
 
 pub struct HoldingRow<'a> {
@@ -27,16 +41,21 @@ pub struct HoldingRow<'a> {
     pub read_at: Time,
 }
 
-pub async fn known(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Result<Vec<Known>> {
+pub async fn known(
+    conn: &mut Conn,
+    provider: ProviderId,
+    ids: &[&str],
+) -> Result<Vec<(HoldingId, Known)>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
-    sqlx::query_as(
+    sqlx::query(
         "SELECT remote_id, record_id, state, hash, slot, read_at
          FROM holdings WHERE remote_id = ANY($2) AND provider_id = $1",
     )
     .bind(provider)
     .bind(sorted(ids))
+    .try_map(Known::with_id)
     .fetch_all(conn)
     .await
 }

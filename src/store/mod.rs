@@ -40,7 +40,7 @@ mod statistics;
 pub mod tracked;
 pub mod unknown_items;
 
-pub use connection::{Store, Tx};
+pub use connection::{Pooled, Store, Tx};
 pub use lock_session::{Daemons, LockSession, daemons, running};
 pub use schema::SchemaError;
 pub use search_index::Indexed;
@@ -69,6 +69,11 @@ pub fn may_pass(error: &sqlx::Error) -> bool {
 
 pub fn is_lock_timeout(error: &sqlx::Error) -> bool {
     connection::server::code(error).is_some_and(|code| code == "55P03")
+}
+
+/// Whether an insert was refused because a row has its key.
+pub fn is_duplicate(error: &sqlx::Error) -> bool {
+    error.as_database_error().is_some_and(|refusal| refusal.is_unique_violation())
 }
 
 /// The content hash by which an unchanged row is recognised without being read.

@@ -11,7 +11,6 @@ use crate::model::{CustomerId, EmailKey, Presence, ProviderId, RecordId, Time};
 /// Enough of a stored record to tell whether a reading changes it.
 #[derive(Debug)]
 pub struct Known {
-    pub remote_id: RecordId,
     pub customer_id: CustomerId,
     pub email_key: Option<EmailKey>,
     pub presence: Presence,
@@ -31,16 +30,16 @@ macro_rules! select_known {
 
 impl Known {
     /// By place, since finding each column by name and checking its type costs more than the rest.
-    fn new(row: PgRow) -> Result<Self> {
-        Ok(Self {
-            remote_id: row.try_get_unchecked(0)?,
+    fn with_id(row: PgRow) -> Result<(RecordId, Self)> {
+        let known = Self {
             customer_id: row.try_get_unchecked(1)?,
             email_key: row.try_get_unchecked(2)?,
             presence: row.try_get_unchecked(3)?,
             hash: row.try_get_unchecked(4)?,
             row_number: row.try_get_unchecked(5)?,
             read_at: row.try_get_unchecked(6)?,
-        })
+        };
+        Ok((row.try_get_unchecked(0)?, known))
     }
 }
 
@@ -54,12 +53,16 @@ pub struct RecordRow<'a> {
     pub read_at: Time,
 }
 
-pub async fn known(conn: &mut Conn, provider: ProviderId, ids: &[&str]) -> Result<Vec<Known>> {
+pub async fn known(
+    conn: &mut Conn,
+    provider: ProviderId,
+    ids: &[&str],
+) -> Result<Vec<(RecordId, Known)>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
     let query = sqlx::query(select_known!("remote_id = ANY($2) AND provider_id = $1"));
-    query.bind(provider).bind(sorted(ids)).try_map(Known::new).fetch_all(conn).await
+    query.bind(provider).bind(sorted(ids)).try_map(Known::with_id).fetch_all(conn).await
 }
 
 /// The provider's records of these customers. For each row it costs a sixth of a lookup by id.
@@ -67,12 +70,12 @@ pub async fn known_of(
     conn: &mut Conn,
     provider: ProviderId,
     customers: RangeInclusive<CustomerId>,
-) -> Result<Vec<Known>> {
+) -> Result<Vec<(RecordId, Known)>> {
     // `+ 0` keeps Postgres from walking the primary key.
     let query =
         sqlx::query(select_known!("customer_id BETWEEN $2 AND $3 AND provider_id + 0 = $1"));
     let query = query.bind(provider).bind(customers.start()).bind(customers.end());
-    query.try_map(Known::new).fetch_all(conn).await
+    query.try_map(Known::with_id).fetch_all(conn).await
 }
 
 /// The customers that have, or had, these emails: the best claim first.

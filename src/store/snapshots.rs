@@ -22,13 +22,18 @@ pub struct Loaded {
     pub findings: FindingCounts,
 }
 
-#[derive(sqlx::FromRow)]
-struct CustomerHead {
-    id: CustomerId,
-    hash: i64,
-    wake_at: Option<Time>,
-    #[sqlx(rename = "rivals")]
-    collisions: Option<Vec<CustomerId>>,
+impl Loaded {
+    /// With nothing of the other tables yet.
+    fn new(row: PgRow) -> Result<Self> {
+        Ok(Self {
+            snapshot: Snapshot::empty(row.try_get_unchecked(0)?),
+            hash: row.try_get_unchecked(1)?,
+            wake_at: row.try_get_unchecked(2)?,
+            collisions: row.try_get_unchecked::<Option<_>, _>(3)?.unwrap_or_default(),
+            conflicts: Vec::new(),
+            findings: FindingCounts::default(),
+        })
+    }
 }
 
 /// Loads these customers and, since one's plan depends on the other's, those whose email collides with theirs.
@@ -38,26 +43,10 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
     while !next.is_empty() {
         let heads =
             concat!("SELECT id, hash, wake_at, rivals FROM ", in_runs!("customers", "id"), " c");
-        let rows: Vec<CustomerHead> =
-            sqlx::query_as_with(heads, Runs::new(next).arguments()?).fetch_all(&mut *conn).await?;
-        let mut named = BTreeSet::new();
-        for CustomerHead { id: customer, hash, wake_at, collisions } in rows {
-            let collisions = collisions.unwrap_or_default();
-            named.extend(collisions.iter().copied());
-            let snapshot = Snapshot::empty(customer);
-            let conflicts = Vec::new();
-            loaded.insert(
-                customer,
-                Loaded {
-                    snapshot,
-                    hash,
-                    wake_at,
-                    collisions,
-                    conflicts,
-                    findings: FindingCounts::default(),
-                },
-            );
-        }
+        let heads = sqlx::query_with(heads, Runs::new(next).arguments()?).try_map(Loaded::new);
+        let heads = heads.fetch_all(&mut *conn).await?;
+        let named: BTreeSet<_> = heads.iter().flat_map(|head| &head.collisions).copied().collect();
+        loaded.append(&mut heads.into_iter().map(|head| (head.snapshot.customer, head)).collect());
         next = named.into_iter().filter(|collision| !loaded.contains_key(collision)).collect();
     }
     if loaded.is_empty() {

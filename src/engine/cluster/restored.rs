@@ -51,7 +51,7 @@ pub(super) async fn open_when_read(
     Ok(())
 }
 
-async fn end(engine: &Engine) -> Result<()> {
+async fn end(engine: &Arc<Engine>) -> Result<()> {
     plan::catch_up(engine).await?;
     let mut writer = engine.begin_write().await?;
     writer.require_current()?;

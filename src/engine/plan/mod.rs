@@ -1,6 +1,9 @@
 //! Plans the customers that changed, and then lets the guard judge the result.
 
+mod backlog;
+mod notice;
 mod parting;
+mod results;
 mod transaction;
 
 use std::sync::Arc;
@@ -47,7 +50,7 @@ pub(super) struct CaughtUp {
 }
 
 /// Returns once nothing is left to plan or judge.
-pub(super) async fn catch_up(engine: &Engine) -> Result<CaughtUp> {
+pub(super) async fn catch_up(engine: &Arc<Engine>) -> Result<CaughtUp> {
     let mut unseen = Unseen::default();
     loop {
         let mut conn = engine.store.conn().await?;
@@ -66,7 +69,7 @@ pub(super) async fn catch_up(engine: &Engine) -> Result<CaughtUp> {
 }
 
 /// Plans one batch, or if none is left judges and returns `None`.
-async fn step(engine: &Engine) -> Result<Option<Unseen>> {
+async fn step(engine: &Arc<Engine>) -> Result<Option<Unseen>> {
     let mut writer = engine.begin_write().await?;
     writer.require_current()?;
     let batch = match dirty::pop(&mut writer.tx).await? {
@@ -81,7 +84,7 @@ async fn step(engine: &Engine) -> Result<Option<Unseen>> {
         judge(writer).await?;
         return Ok(None);
     }
-    writer.replan(&batch.customers, |_| batch.fresh).await?;
+    backlog::replan(engine, &mut writer, batch).await?;
     if !writer.global().rereading.is_empty() {
         rereading::end_if_planned(&mut writer.tx).await?;
     }

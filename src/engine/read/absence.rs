@@ -4,8 +4,8 @@ use chrono::TimeDelta;
 use futures_util::{StreamExt, stream};
 
 use super::Polled;
-use super::intake::Intake;
-use super::round::{Kinds, Round};
+use super::intake::{Intake, Kinds};
+use super::round::Round;
 use crate::engine::context::ProviderContext;
 use crate::model::{ItemSet, RecordId, Time};
 use crate::provider::{Error, Part};
@@ -167,7 +167,8 @@ impl MissedRecords {
             let changed =
                 records::mark_absent(&mut writer.tx, account.id, &gone, self.absences.presence())
                     .await?;
-            round.commit(writer, &changed, Kinds::BOTH, 0).await?;
+            round.queue(&mut writer, &changed, Kinds::BOTH, 0).await?;
+            writer.commit().await?;
         }
         Ok(asked < all.cast_unsigned())
     }

@@ -83,8 +83,8 @@ impl Reader<'_> {
         let known = holdings::known(&mut conn, self.account.id, &[id.as_str()]).await?.pop();
         drop(conn);
         let found = match known {
-            Some(known) if known.state.is_gone() => Ok(Intake::default()),
-            Some(known) => self.record(&known.record_id).await?,
+            Some((_, known)) if known.state.is_gone() => Ok(Intake::default()),
+            Some((_, known)) => self.record(&known.record_id).await?,
             None => return Ok(None),
         };
         Ok(Some(HoldingRead { found, turns_at: None, may_earn: false, flaw: None }))

@@ -6,6 +6,7 @@ pub(super) mod direct;
 pub(super) mod intake;
 mod listing;
 mod lookup;
+mod outlook;
 mod pages;
 mod poll;
 mod refresher;

@@ -12,7 +12,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::Polled;
 use super::intake::Intake;
-use super::round::{Kinds, Round};
+use super::round::Round;
 use crate::engine::context::ProviderContext;
 use crate::engine::tasks::joined;
 use crate::engine::{Account, Result};
@@ -81,7 +81,6 @@ pub(super) async fn read(
 #[derive(Default)]
 struct Batch {
     intake: Intake,
-    kinds: Kinds,
     /// With the repeats that the intake merges.
     rows: u64,
     unreadable: Vec<Unreadable>,
@@ -97,8 +96,6 @@ impl Batch {
             Queued::Page { asked_at, mut page, room } => {
                 self.rows += (page.records.len() + page.holdings.len()) as u64;
                 self.unreadable.append(&mut page.unreadable);
-                self.kinds.records |= !page.records.is_empty();
-                self.kinds.holdings |= !page.holdings.is_empty();
                 self.intake.add(page, asked_at);
                 self.room.push(room);
             }
@@ -150,22 +147,17 @@ struct Storing<'r, 'w> {
 }
 
 impl Storing<'_, '_> {
-    async fn store(&mut self, batch: Batch) -> Result<()> {
+    async fn store(&mut self, mut batch: Batch) -> Result<()> {
         let round = &mut *self.round;
         let ProviderContext { engine, account, epoch, .. } = round.context;
         round.rows += batch.rows;
         batch.unreadable.into_iter().for_each(|row| round.skip(row.reason));
         let polled = round.listing.is_none() && !batch.intake.is_empty();
         let polled = polled.then(|| batch.intake.ids());
-        round.store_pages(batch.intake, batch.kinds).await?;
+        let mut writer = round.store_pages(&mut batch.intake).await?;
         self.seen.extend(round.seen.rows.take_new());
         self.pages += batch.room.len() as i64;
 
-        if let Some((records, holdings)) = polled {
-            let mut conn = engine.store.conn().await?;
-            self.also_seen
-                .extend(unsettled::among(&mut conn, account.id, &records, &holdings).await?);
-        }
         if let Some(key) = &round.listing
             && !(batch.bookmarks.is_empty() || engine.store.is_dry_run())
         {
@@ -179,7 +171,18 @@ impl Storing<'_, '_> {
                 skipped: round.skipped,
                 skipped_reasons: &round.skipped_reasons,
             };
-            listings::save(&mut *engine.store.conn().await?, key, step).await?;
+            match &mut writer {
+                Some(writer) => listings::save(&mut writer.tx, key, step).await?,
+                None => listings::save(&mut *engine.store.conn().await?, key, step).await?,
+            }
+        }
+        if let Some(writer) = writer {
+            writer.commit().await?;
+        }
+        if let Some((records, holdings)) = polled {
+            let mut conn = engine.store.conn().await?;
+            self.also_seen
+                .extend(unsettled::among(&mut conn, account.id, &records, &holdings).await?);
         }
         Ok(())
     }

@@ -5,7 +5,8 @@ use std::time::Instant;
 use tracing::{info, warn};
 
 use super::direct::Reader;
-use super::intake::{Intake, Seen};
+use super::intake::{Intake, Kinds, Seen, Stored};
+use super::outlook::Outlook;
 use super::{Failure, Polled};
 use crate::engine::context::ProviderContext;
 use crate::engine::meters::PollOutcome;
@@ -20,18 +21,6 @@ const REASONS_KEPT: usize = 20;
 /// This many reads by id failing in a row is an outage, and ends the round. A few bad ids also
 /// fail in a row, since their retries end last.
 const FAILURES_IN_A_ROW: usize = 10;
-
-/// Which kinds of row a batch has. Records lead to overwrites, and holdings to revokes.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Kinds {
-    pub records: bool,
-    pub holdings: bool,
-}
-
-impl Kinds {
-    pub const RECORDS: Self = Self { records: true, holdings: false };
-    pub const BOTH: Self = Self { records: true, holdings: true };
-}
 
 pub(super) struct Round<'w> {
     pub context: &'w ProviderContext,
@@ -53,8 +42,7 @@ pub(super) struct Round<'w> {
     pub concurrency: usize,
     failures_in_a_row: usize,
     is_first: bool,
-    /// Much of the last batch of pages was new or changed, so the next will likely be.
-    expects_changes: bool,
+    outlook: Outlook,
     reported: &'w [String],
     started: Instant,
 }
@@ -81,7 +69,7 @@ impl<'w> Round<'w> {
             concurrency: context.account.concurrency(),
             failures_in_a_row: 0,
             is_first: row.listed_for.is_none(),
-            expects_changes: false,
+            outlook: Outlook::default(),
             reported: &row.skipped_reasons,
             started: Instant::now(),
         }
@@ -141,32 +129,57 @@ impl<'w> Round<'w> {
     pub async fn drop_unchanged(&mut self, intake: &mut Intake) -> Result<()> {
         let ProviderContext { engine, account, .. } = self.context;
         let mut conn = engine.store.conn().await?;
-        let known = intake.look_up(&mut conn, account.id, self.seen.reached).await?;
+        let known =
+            intake.look_up(&mut conn, account.id, &mut self.seen.record_trail, Kinds::NONE).await?;
         intake.drop_unchanged(&known, &mut self.seen);
         Ok(())
     }
 
-    /// Stores those rows of some pages that differ from what is stored.
+    /// Stores those rows of some pages that differ from what is stored. The caller commits.
     ///
     /// Comparing needs no lock, but rows that differ must then be looked up again under it. So while
     /// many differ, as in a first listing, the lock is taken first and one lookup serves for both.
-    pub async fn store_pages(&mut self, mut intake: Intake, kinds: Kinds) -> Result<()> {
-        let ProviderContext { engine, account, .. } = self.context;
-        let rows = intake.len();
-        if rows == 0 {
-            return Ok(());
-        } else if self.expects_changes {
-            let mut writer = engine.begin_write().await?;
-            let known = intake.look_up(&mut writer.tx, account.id, self.seen.reached).await?;
-            intake.drop_unchanged(&known, &mut self.seen);
-            let stored = writer.store_over(account.id, &intake, &known).await?;
-            self.commit(writer, &stored.changed, kinds, stored.new_records as i64).await?;
-        } else {
-            self.drop_unchanged(&mut intake).await?;
-            self.store(&intake, kinds).await?;
+    pub async fn store_pages(
+        &mut self,
+        intake: &mut Intake,
+    ) -> Result<Option<WriteTransaction<'w>>> {
+        let listed = intake.counts();
+        if intake.is_empty() {
+            return Ok(None);
+        } else if !self.outlook.expects_changes {
+            self.drop_unchanged(intake).await?;
+            if intake.is_empty() {
+                return Ok(None);
+            }
         }
-        self.expects_changes = intake.len() * 3 > rows;
-        Ok(())
+        let taken_for_new = self.outlook.new_among(listed.kinds());
+        let (mut writer, stored) = match self.store_differing(intake, taken_for_new).await {
+            Err(error) if error.is_duplicate() => self.store_differing(intake, Kinds::NONE).await?,
+            stored => stored?,
+        };
+        self.queue(&mut writer, &stored.changed, listed.kinds(), stored.new.records).await?;
+        self.outlook = Outlook::after(listed, intake.len(), stored.new);
+        Ok(Some(writer))
+    }
+
+    /// Rows that are `taken_for_new` go straight to the insert. If one is stored already, the primary
+    /// key refuses it, and the transaction ends with nothing kept.
+    async fn store_differing(
+        &mut self,
+        intake: &mut Intake,
+        taken_for_new: Kinds,
+    ) -> Result<(WriteTransaction<'w>, Stored)> {
+        let ProviderContext { engine, account, .. } = self.context;
+        let mut writer = engine.begin_write().await?;
+        // An erased person's rows never reach the insert, and an overlay has no key to refuse one.
+        let is_checked = !writer.overview.anyone_erased && !engine.store.is_overlaid();
+        let taken_for_new = if is_checked { taken_for_new } else { Kinds::NONE };
+        let trail = &mut self.seen.record_trail;
+        let known = intake.look_up(&mut writer.tx, account.id, trail, taken_for_new).await?;
+        intake.drop_unchanged(&known, &mut self.seen);
+        let stored =
+            writer.store_over(account.id, intake, &known, &mut self.seen.holder_trail).await?;
+        Ok((writer, stored))
     }
 
     pub async fn store(&mut self, intake: &Intake, kinds: Kinds) -> Result<()> {
@@ -175,21 +188,23 @@ impl<'w> Round<'w> {
         }
         let mut writer = self.context.engine.begin_write().await?;
         let stored = writer.store(self.context.account.id, intake).await?;
-        self.commit(writer, &stored.changed, kinds, stored.new_records as i64).await
+        self.queue(&mut writer, &stored.changed, kinds, stored.new.records).await?;
+        writer.commit().await
     }
 
     /// Queues the customers for planning, and keeps the guard from counting their changes yet.
-    pub async fn commit(
+    pub async fn queue(
         &mut self,
-        mut writer: WriteTransaction<'_>,
+        writer: &mut WriteTransaction<'_>,
         changed: &[CustomerId],
         kinds: Kinds,
-        newcomers: i64,
+        newcomers: usize,
     ) -> Result<()> {
         if changed.is_empty() {
-            return writer.commit().await;
+            return Ok(());
         }
         self.changed += changed.len();
+        let newcomers = newcomers as i64;
         let (provider, now) = (self.context.account.id, writer.global().now);
         let tx = &mut writer.tx;
         dirty::push(tx, changed, !self.is_first && self.changed <= MOST_FRESH).await?;
@@ -211,7 +226,7 @@ impl<'w> Round<'w> {
         if let Some(listing) = self.listing.as_ref().filter(|_| newcomers > 0) {
             listings::add_newcomers(tx, listing, newcomers).await?;
         }
-        writer.commit().await
+        Ok(())
     }
 
     /// Tells the breaker how it went, and returns the error to show.

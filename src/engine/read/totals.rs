@@ -1,7 +1,7 @@
 //! The poll of a vendor that cannot list what changed: each list's total and its newest page.
 
-use super::intake::{Intake, Seen};
-use super::round::{Kinds, Round};
+use super::intake::{Intake, Kinds, Seen};
+use super::round::Round;
 use super::{Polled, State};
 use crate::engine::Result;
 use crate::engine::context::ProviderContext;

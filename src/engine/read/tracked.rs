@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::{StreamExt, stream};
 
-use super::intake::Intake;
-use super::round::{Kinds, Round};
+use super::intake::{Intake, Kinds};
+use super::round::Round;
 use super::{Failure, Polled};
 use crate::engine::context::ProviderContext;
 use crate::provider::Error;

@@ -77,12 +77,30 @@ impl Store {
         self.is_dry_run
     }
 
+    /// Whether it is a dry run that reads through to the real tables.
+    pub fn is_overlaid(&self) -> bool {
+        self.overlays.is_some()
+    }
+
     /// For reads by index, and for writes that no count or plan depends on.
     pub async fn conn(&self) -> Result<Pooled> {
         Ok(Pooled(match self.is_dry_run {
             true => Held::DryRun(Some(self.begin_dry_run().await?)),
             false => Held::Plain(self.pool.acquire().await?),
         }))
+    }
+
+    /// Up to `most` connections that are open and idle. Whoever holds one already must not wait for
+    /// another, since the server may allow no more.
+    pub async fn spare_conns(&self, most: usize) -> Vec<Pooled> {
+        let mut spare = Vec::new();
+        while spare.len() < most
+            && !self.is_dry_run
+            && let Some(conn) = self.pool.idle().await
+        {
+            spare.push(Pooled(Held::Plain(conn)));
+        }
+        spare
     }
 
     /// For reads that must all see one instant.

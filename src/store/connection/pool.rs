@@ -137,11 +137,14 @@ impl Pool {
         }
     }
 
+    pub async fn idle(&self) -> Option<PoolConnection<Postgres>> {
+        let mut conn = self.current().try_acquire()?;
+        conn.ping().await.is_ok().then_some(conn)
+    }
+
     async fn next_idle(&self) -> PoolConnection<Postgres> {
         loop {
-            if let Some(mut conn) = self.current().try_acquire()
-                && conn.ping().await.is_ok()
-            {
+            if let Some(conn) = self.idle().await {
                 return conn;
             }
             sleep(Duration::from_millis(20)).await;

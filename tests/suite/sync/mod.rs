@@ -9,6 +9,7 @@ mod evidence;
 mod fields;
 mod guard;
 mod linking;
+mod many;
 mod overrides;
 mod payments;
 mod people;

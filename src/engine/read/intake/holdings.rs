@@ -2,19 +2,20 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Intake, Known, Stored};
+use super::{Intake, Known, Map, Stored, Trail};
 use crate::engine::{Result, WriteTransaction};
 use crate::model::{ProviderId, RecordId};
 use crate::provider::{RefreshKind, RefreshRequest};
 use crate::reconcile::products::payments;
 use crate::store::holdings::{self, HoldingRow};
-use crate::store::{erased, records, refreshes, tracked};
+use crate::store::{erased, refreshes, tracked};
 
 pub(super) async fn store(
     writer: &mut WriteTransaction<'_>,
     provider: ProviderId,
     intake: &Intake,
     known: &Known,
+    holders: &mut Trail,
     stored: &mut Stored,
 ) -> Result<()> {
     if intake.holdings.is_empty() && intake.gone.is_empty() {
@@ -22,12 +23,10 @@ pub(super) async fn store(
     }
     let emptied = holdings::mark_gone(&mut writer.tx, provider, &intake.gone).await?;
 
-    let mut seen: Vec<_> = intake.holdings.values().collect();
-    seen.sort_unstable_by_key(|seen| (seen.data.id.as_str().len(), &seen.data.id));
     // For each record named, whether one of its holdings changed.
-    let mut touched: HashMap<&RecordId, bool> = emptied.iter().map(|id| (id, true)).collect();
+    let mut touched: Map<&RecordId, bool> = emptied.iter().map(|id| (id, true)).collect();
     let (mut new, mut again) = (Vec::new(), Vec::new());
-    for seen in seen {
+    for seen in intake.holdings.values() {
         let row = HoldingRow {
             data: &seen.data,
             payment: seen.data.payment.clone(),
@@ -46,17 +45,19 @@ pub(super) async fn store(
     }
 
     // A page of holders has their records too, which have been looked up already.
-    let (found, others): (Vec<_>, Vec<_>) =
-        touched.keys().copied().partition(|id| known.records.contains_key(*id));
-    let others: Vec<_> = others.into_iter().map(RecordId::as_str).collect();
-    let others = records::known(&mut writer.tx, provider, &others).await?;
-    for record in found.into_iter().map(|id| &known.records[id]).chain(&others) {
-        stored.named.push(record.customer_id);
-        if touched.remove(&record.remote_id) == Some(true) {
-            stored.changed.push(record.customer_id);
+    let others: Vec<_> =
+        touched.keys().copied().filter(|id| !known.records.contains_key(*id)).collect();
+    let others = holders.find(&mut writer.tx, provider, &others).await?;
+    let mut unknown = HashSet::new();
+    for (id, changed) in touched {
+        match known.records.get(id).or_else(|| others.get(id)) {
+            Some(record) => {
+                stored.named.push(record.customer_id);
+                stored.changed.extend(changed.then_some(record.customer_id));
+            }
+            None => _ = unknown.insert(id),
         }
     }
-    let mut unknown: HashSet<_> = touched.into_keys().collect();
     if writer.overview.anyone_erased {
         let hash = |id: &RecordId| writer.engine.erasure.record(provider, id);
         let hashes: Vec<_> = unknown.iter().map(|id| hash(id)).collect();
@@ -80,6 +81,9 @@ pub(super) async fn store(
         }
     }
     carry_over_payments(writer, provider, &mut again).await?;
+    // A record's holdings are loaded in the order they were stored, so this makes it the order of their ids.
+    new.sort_unstable_by_key(|row| (row.data.id.as_str().len(), &row.data.id));
+    stored.new.holdings = new.len();
     holdings::insert(&mut writer.tx, provider, &new).await?;
     holdings::update(&mut writer.tx, provider, &again).await?;
 

@@ -3,24 +3,53 @@
 mod holdings;
 mod known;
 mod records;
+mod trail;
 
-use std::collections::HashMap;
+use indexmap::IndexMap;
 
 use self::known::Known;
 pub use self::known::Seen;
+use self::trail::Trail;
 use crate::engine::{Result, WriteTransaction};
 use crate::model::{CustomerId, HoldingData, HoldingId, ProviderId, RecordData, RecordId, Time};
 use crate::provider::Reading;
 use crate::store;
 
+/// Keeps rows in the order they came, which numbers new customers.
+type Map<K, V> = IndexMap<K, V, foldhash::fast::RandomState>;
+
+/// Which kinds of row a batch has. Records lead to overwrites, and holdings to revokes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Kinds {
+    pub records: bool,
+    pub holdings: bool,
+}
+
+impl Kinds {
+    pub const NONE: Self = Self { records: false, holdings: false };
+    pub const RECORDS: Self = Self { records: true, holdings: false };
+    pub const BOTH: Self = Self { records: true, holdings: true };
+}
+
+/// How many rows of each kind.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub records: usize,
+    pub holdings: usize,
+}
+
+impl Counts {
+    pub fn kinds(self) -> Kinds {
+        Kinds { records: self.records > 0, holdings: self.holdings > 0 }
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Intake {
-    records: HashMap<RecordId, SeenRecord>,
-    holdings: HashMap<HoldingId, SeenHolding>,
+    records: Map<RecordId, SeenRecord>,
+    holdings: Map<HoldingId, SeenHolding>,
     /// Holdings that a read of their record left out.
     gone: Vec<(HoldingId, Time)>,
-    /// Counts the rows in the order they came, which numbers new customers.
-    rows: usize,
 }
 
 #[derive(Debug)]
@@ -29,7 +58,6 @@ struct SeenRecord {
     json: String,
     hash: i64,
     at: Time,
-    order: usize,
     /// The customer whose create this record answers.
     made_for: Option<CustomerId>,
 }
@@ -51,7 +79,7 @@ impl Intake {
         for data in reading.records {
             let json = store::json(&data.profile);
             let hash = store::hash(&json);
-            self.put_record(SeenRecord { data, json, hash, at, order: 0, made_for });
+            self.put_record(SeenRecord { data, json, hash, at, made_for });
         }
         for data in reading.holdings {
             let content = (&data.record, &data.items, &data.state, data.until);
@@ -72,9 +100,7 @@ impl Intake {
         self.gone.extend(other.gone);
     }
 
-    fn put_record(&mut self, mut record: SeenRecord) {
-        self.rows += 1;
-        record.order = self.rows;
+    fn put_record(&mut self, record: SeenRecord) {
         match self.records.get_mut(&record.data.id) {
             Some(earlier) => {
                 let made_for = earlier.made_for.or(record.made_for);
@@ -99,6 +125,10 @@ impl Intake {
         (records, self.holdings.keys().map(|id| id.0.clone()).collect())
     }
 
+    pub fn counts(&self) -> Counts {
+        Counts { records: self.records.len(), holdings: self.holdings.len() }
+    }
+
     pub fn len(&self) -> usize {
         self.records.len() + self.holdings.len() + self.gone.len()
     }
@@ -115,14 +145,15 @@ pub struct Stored {
     pub changed: Vec<CustomerId>,
     /// Every customer that the intake named, changed or not.
     pub named: Vec<CustomerId>,
-    pub new_records: usize,
+    pub new: Counts,
 }
 
 impl WriteTransaction<'_> {
     /// An older read never overwrites a newer one.
     pub async fn store(&mut self, provider: ProviderId, intake: &Intake) -> Result<Stored> {
-        let known = intake.look_up(&mut self.tx, provider, None).await?;
-        self.store_over(provider, intake, &known).await
+        let known =
+            intake.look_up(&mut self.tx, provider, &mut Trail::default(), Kinds::NONE).await?;
+        self.store_over(provider, intake, &known, &mut Trail::default()).await
     }
 
     /// Like [`Self::store`], where this transaction has already looked the intake up.
@@ -131,12 +162,13 @@ impl WriteTransaction<'_> {
         provider: ProviderId,
         intake: &Intake,
         known: &Known,
+        holders: &mut Trail,
     ) -> Result<Stored> {
         let mut stored = Stored::default();
         let arrived: Vec<_> = intake.records.values().map(|seen| &seen.data).collect();
         self.note_markers(provider, &arrived).await?;
         records::store(self, provider, intake, known, &mut stored).await?;
-        holdings::store(self, provider, intake, known, &mut stored).await?;
+        holdings::store(self, provider, intake, known, holders, &mut stored).await?;
         stored.named.extend(&stored.changed);
         for customers in [&mut stored.changed, &mut stored.named] {
             customers.sort_unstable();

@@ -30,11 +30,9 @@ pub(super) async fn store(
     known: &Known,
     stored: &mut Stored,
 ) -> Result<()> {
-    let mut rows: Vec<_> = intake.records.values().collect();
-    rows.sort_unstable_by_key(|seen| seen.order);
     let (mut arrivals, mut unchanged) = (Vec::new(), Vec::new());
     let (mut reappeared, mut to_read) = (false, Vec::new());
-    for seen in rows {
+    for seen in intake.records.values() {
         let email = seen.data.profile.email_key();
         let Some(known) = known.records.get(&seen.data.id) else {
             let customer = seen.made_for;
@@ -172,7 +170,7 @@ async fn link(
             new_customers.push(CustomerRow::new(customer, profile, [profile].into_iter(), None));
         }
         stored.changed.push(customer);
-        stored.new_records += usize::from(arrival.is_new);
+        stored.new.records += usize::from(arrival.is_new);
         let row = RecordRow {
             id: &seen.data.id,
             customer,

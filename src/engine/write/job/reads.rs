@@ -27,7 +27,7 @@ impl Caller<'_> {
         if wants_listing && refresh.kind != RefreshKind::Holding {
             let mut conn = engine.store.conn().await?;
             let known = records::known(&mut conn, account.id, &[&refresh.remote_id]).await?;
-            wants_listing = known.iter().any(|record| record.presence == Presence::Live);
+            wants_listing = known.iter().any(|(_, record)| record.presence == Presence::Live);
         }
         Ok(Learned { wants_listing, intake: found.unwrap_or_default() })
     }
