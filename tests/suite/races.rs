@@ -259,6 +259,31 @@ async fn a_record_that_vanishes_with_the_account_leaves_a_grants_outcome_unknown
 }
 
 #[tokio::test]
+async fn an_account_that_turns_right_does_not_vouch_for_a_read_made_before() {
+    let shop = Shop::new(GOLD_TO_VIDEO).await;
+    shop.set("video", "timeout = \"2s\"");
+    shop.billing.seed(0..4, Some("gold"));
+    let ann = shop.video.add_customer(ANN, "Ann Lee");
+    shop.sync().await.exits(0);
+    let (_, subscription) = shop.subscriber(ANN);
+    let video = shop.video.clone();
+    let turn_wrong = Fault::run(move |_| video.set_wrong_account(true));
+    shop.video.inject(Rule::writes(Fault::StoreThenDrop).once());
+    shop.video.inject(Rule::get("/customers/", turn_wrong).once());
+    shop.sync().await;
+    shop.billing.cancel(subscription);
+    shop.sync().await;
+
+    // The key is put right just as someone other than Ann is read.
+    let (video, hers) = (shop.video.clone(), format!("/customers/{ann}"));
+    let turn_right = Fault::run(move |_| video.set_wrong_account(false));
+    shop.video.inject(Rule::get("/customers/", turn_right).when(move |it| it.path != hers).once());
+    shop.run(&["sync", "--only", ANN]).await;
+    shop.sync().await;
+    assert!(!shop.video.holds(ANN, 1), "our own grant was taken for a gift");
+}
+
+#[tokio::test]
 async fn reads_that_fail_do_not_make_a_wrong_account_look_like_a_few_deletions() {
     let shop = Shop::new(GOLD_TO_VIDEO).await;
     shop.billing.seed(0..5, Some("gold"));

@@ -83,7 +83,14 @@ impl Caller<'_> {
         let records = self.stored_records(change).await?;
         let mut intake = Intake::default();
         // Finding nothing settles that it was not made, so it must be our account that has nothing.
+        // That is checked before and after, since the key may go wrong or be put right meanwhile.
         let was_sent = change.life.outcome_unknown_until.is_some() || change.life.clashed;
+        let here = || records.iter().filter(|record| record.provider == account.id);
+        // A live record that is not found is an error by itself.
+        let may_find_nothing = change.write.record().is_none() || !here().any(Record::is_live);
+        if was_sent && may_find_nothing {
+            self.reader.require_our_account(change.created_at).await?;
+        }
         if let Write::Create { profile, .. } = &change.write.0 {
             // Each spelling that we know of this one address.
             let key = profile.email_key();
@@ -99,10 +106,6 @@ impl Caller<'_> {
             };
             let marker =
                 change.life.outcome_unknown_until.map(|_| engine.marker(change.customer_id));
-
-            if was_sent {
-                self.reader.require_our_account(change.created_at).await?;
-            }
             intake = self.find(emails.collect(), marker, since, &[]).await?;
             if !account.capabilities.searchable && !self.context.refresher.listed_whole() {
                 let why =
@@ -112,8 +115,7 @@ impl Caller<'_> {
         } else {
             // All of them, since a holding on any of the customer's records makes a grant needless.
             let written = |record: &Record| Some(&record.id) == change.write.record();
-            let here = records.iter().filter(|record| record.provider == account.id);
-            for record in here.filter(|record| record.is_live() || written(record)) {
+            for record in here().filter(|record| record.is_live() || written(record)) {
                 self.read_again(record, &mut intake).await?;
             }
         }
