@@ -5,7 +5,7 @@ use std::time::Instant;
 use tracing::{info, warn};
 
 use super::direct::Reader;
-use super::intake::{Intake, Kinds, Seen, Stored};
+use super::intake::{Intake, Kinds, Seen, Stored, Trail};
 use super::outlook::Outlook;
 use super::{Failure, Polled};
 use crate::engine::context::ProviderContext;
@@ -171,10 +171,18 @@ impl<'w> Round<'w> {
     ) -> Result<(WriteTransaction<'w>, Stored)> {
         let ProviderContext { engine, account, .. } = self.context;
         let mut writer = engine.begin_write().await?;
-        // An erased person's rows never reach the insert, and an overlay has no key to refuse one.
-        let is_checked = !writer.overview.anyone_erased && !engine.store.is_overlaid();
-        let taken_for_new = if is_checked { taken_for_new } else { Kinds::NONE };
-        let trail = &mut self.seen.record_trail;
+        // A wrong guess must be refused, but an erased person's rows never reach the insert, and an
+        // overlay has no key. Postgres logs the refused id, where `erase` could not reach an email.
+        let may_guess = taken_for_new != Kinds::NONE
+            && !writer.overview.anyone_erased
+            && !engine.store.is_overlaid()
+            && !intake.has_emails_as_ids();
+        let taken_for_new = if may_guess { taken_for_new } else { Kinds::NONE };
+        // Where the unchanged rows were dropped first, the trail has passed this batch.
+        let trail = match self.outlook.expects_changes {
+            true => &mut self.seen.record_trail,
+            false => &mut Trail::default(),
+        };
         let known = intake.look_up(&mut writer.tx, account.id, trail, taken_for_new).await?;
         intake.drop_unchanged(&known, &mut self.seen);
         let stored =

@@ -11,7 +11,7 @@ async fn count(shop: &Shop, sql: &'static str) -> i64 {
 
 #[tokio::test]
 async fn a_stored_row_after_many_new_ones_is_updated_and_not_stored_twice() {
-    for someone_is_erased in [false, true] {
+    for (someone_is_erased, ids_are_emails) in [(false, false), (true, false), (false, true)] {
         let shop = Shop::new(
             r#"[providers.guests]
             kind = "csv"
@@ -25,10 +25,14 @@ async fn a_stored_row_after_many_new_ones_is_updated_and_not_stored_twice() {
         )
         .await;
         let save = |rows: &str| {
+            let id = |row: &str| {
+                row[..row.find(',').unwrap()].replace('@', if ids_are_emails { "@" } else { "." })
+            };
+            let rows: String = rows.lines().map(|row| format!("{},{row}\n", id(row))).collect();
             let path = shop.folder.path().join("guests.csv");
-            std::fs::write(path, format!("email,name,product\n{rows}")).unwrap();
+            std::fs::write(path, format!("id,email,name,product\n{rows}")).unwrap();
         };
-        // The rows are read in the order of their emails, so these come midway and last.
+        // The rows are read in the order of their ids, so these come midway and last.
         let (ann, bob) = ("customer2@elsewhere.test", "zed@example.test");
         save(&format!("{ann},Ann Lee,gold\n{bob},Bob Ray,tin\n"));
         shop.sync().await.exits(0);
@@ -49,7 +53,7 @@ async fn a_stored_row_after_many_new_ones_is_updated_and_not_stored_twice() {
         assert_eq!(count(&shop, "SELECT count(*) FROM customers").await, customers);
         // A batch that was refused has used up its customers' numbers.
         let was_refused = count(&shop, "SELECT max(id) FROM customers").await > 2402;
-        assert_eq!(was_refused, !someone_is_erased);
+        assert_eq!(was_refused, !someone_is_erased && !ids_are_emails);
     }
 }
 

@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 
 use self::known::Known;
 pub use self::known::Seen;
-use self::trail::Trail;
+pub use self::trail::Trail;
 use crate::engine::{Result, WriteTransaction};
 use crate::model::{CustomerId, HoldingData, HoldingId, ProviderId, RecordData, RecordId, Time};
 use crate::provider::Reading;
@@ -125,6 +125,15 @@ impl Intake {
         (records, self.holdings.keys().map(|id| id.0.clone()).collect())
     }
 
+    pub fn has_record(&self, id: &RecordId) -> bool {
+        self.records.contains_key(id)
+    }
+
+    pub fn has_emails_as_ids(&self) -> bool {
+        let records = self.records.keys().map(RecordId::as_str);
+        records.chain(self.holdings.keys().map(HoldingId::as_str)).any(|id| id.contains('@'))
+    }
+
     pub fn counts(&self) -> Counts {
         Counts { records: self.records.len(), holdings: self.holdings.len() }
     }
@@ -156,7 +165,7 @@ impl WriteTransaction<'_> {
         self.store_over(provider, intake, &known, &mut Trail::default()).await
     }
 
-    /// Like [`Self::store`], where this transaction has already looked the intake up.
+    /// Like [`Self::store`], given what is stored. A row that is not `known` is inserted.
     pub(super) async fn store_over(
         &mut self,
         provider: ProviderId,

@@ -86,9 +86,10 @@ impl Caller<'_> {
         // That is checked before and after, since the key may go wrong or be put right meanwhile.
         let was_sent = change.life.outcome_unknown_until.is_some() || change.life.clashed;
         let here = || records.iter().filter(|record| record.provider == account.id);
+        let written = |record: &Record| Some(&record.id) == change.write.record();
         // A live record that is not found is an error by itself.
-        let may_find_nothing = change.write.record().is_none() || !here().any(Record::is_live);
-        if was_sent && may_find_nothing {
+        let needs_account = was_sent && !here().any(|record| written(record) && record.is_live());
+        if needs_account {
             self.reader.require_our_account(change.created_at).await?;
         }
         if let Write::Create { profile, .. } = &change.write.0 {
@@ -114,12 +115,12 @@ impl Caller<'_> {
             }
         } else {
             // All of them, since a holding on any of the customer's records makes a grant needless.
-            let written = |record: &Record| Some(&record.id) == change.write.record();
             for record in here().filter(|record| record.is_live() || written(record)) {
                 self.read_again(record, &mut intake).await?;
             }
         }
-        if was_sent && intake.is_empty() {
+        let found = change.write.record().map_or(!intake.is_empty(), |id| intake.has_record(id));
+        if needs_account && !found {
             self.reader.require_our_account(change.created_at).await?;
         }
         Ok(Learned { intake, wants_listing: false })
