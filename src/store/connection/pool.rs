@@ -139,7 +139,12 @@ impl Pool {
 
     pub async fn idle(&self) -> Option<PoolConnection<Postgres>> {
         let mut conn = self.current().try_acquire()?;
-        conn.ping().await.is_ok().then_some(conn)
+        if let Ok(Ok(())) = timeout(waits::NOTICE_AFTER, conn.ping()).await {
+            return Some(conn);
+        }
+        // A firewall may have dropped it without a word, and the pool would wait for it too.
+        drop(conn.detach());
+        None
     }
 
     async fn next_idle(&self) -> PoolConnection<Postgres> {
