@@ -1,21 +1,21 @@
 //! Fetches the next page while this one is decoded, where the rate is so high that decoding would
 //! hold the list up.
 //!
-//! Pages are still asked for in order, one at a time. A fetch that fails counts as its page's first
-//! attempt, with the usual retries and errors.
+//! One request is in flight at a time. A fetch that fails counts as its page's first attempt, with
+//! the usual retries and errors. If a page proves garbled, the fetch after it is dropped.
 
 use std::sync::Arc;
 
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Envelope, More, Page, Pager, Position};
+use super::{Decoded, Envelope, More, Pager, Position};
 use crate::model::Time;
 use crate::provider::Sink;
 use crate::provider::http::client::Attempt;
 use crate::provider::http::{Client, Failure, Reply};
 use crate::provider::wire::Rows;
 
-/// At a lower rate a page is decoded while the next request waits for its turn.
+/// At a lower rate, which every default is, a page is decoded while the next request waits its turn.
 const LOWEST_RATE: u32 = 2000;
 
 /// One list's reading ahead.
@@ -63,19 +63,20 @@ impl<T> Pager<'_, T> {
         (asked_at, rows)
     }
 
+    /// `None` for a garbled reply, which is left to the usual retries.
     async fn decode_and_fetch(
         &self,
         reply: &Reply,
         ahead: &mut Ahead,
         sink: &dyn Sink,
-    ) -> Option<Page<T>> {
+    ) -> Option<Decoded<T>> {
         let Envelope { rows, total, more } = self.paging.open(reply).ok()?;
         if let (More::Yes, Some(next)) = (&more, self.past(&self.position)) {
             self.start(ahead, &next, sink);
             // Lets the request leave before decoding takes this thread.
             tokio::task::yield_now().await;
         }
-        Some(Page { rows: (self.decode)(rows).ok()?, total, more })
+        Some(Decoded { rows: (self.decode)(rows).ok()?, total, more })
     }
 
     fn start(&self, ahead: &mut Ahead, position: &Position, sink: &dyn Sink) {

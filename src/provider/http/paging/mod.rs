@@ -70,7 +70,7 @@ pub enum More {
     Untold,
 }
 
-struct Page<T> {
+struct Decoded<T> {
     rows: Rows<T>,
     total: Option<u64>,
     more: More,
@@ -184,7 +184,7 @@ impl<T> Pager<'_, T> {
         let request = self.request_at(&self.position);
         let read = |reply: &Reply| {
             let Envelope { rows, total, more } = paging.open(reply)?;
-            Ok(Page { rows: decode(rows)?, total, more })
+            Ok(Decoded { rows: decode(rows)?, total, more })
         };
         match self.client.get_after(first, &request, self.ask, read).await {
             Ok(page) => self.pass(page).map(Some),
@@ -198,7 +198,7 @@ impl<T> Pager<'_, T> {
     }
 
     /// Moves on past the page, and returns its rows.
-    fn pass(&mut self, Page { rows, total, more }: Page<T>) -> Result<Rows<T>, Failure> {
+    fn pass(&mut self, Decoded { rows, total, more }: Decoded<T>) -> Result<Rows<T>, Failure> {
         let at = self.position.clone();
         match self.advance(&rows, total, more) {
             Ok(()) => Ok(rows),

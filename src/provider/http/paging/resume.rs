@@ -111,6 +111,8 @@ impl<T, F: Future<Output = Result<Reading>>, R: Fn(Vec<T>) -> F> Transfer<'_, '_
     /// Tries again the pages that earlier attempts passed over. `false` as in [`Self::read_on`].
     async fn fill(&mut self, gaps: Vec<Position>) -> Result<bool> {
         for gap in gaps {
+            // The page after a gap is mostly stored already.
+            self.ahead = None;
             match self.send_page(&gap).await? {
                 Page::Sent => self.bookmark.gaps.retain(|other| *other != gap),
                 Page::Missing | Page::Rejected(_) | Page::CutShort(_) => return Ok(false),
