@@ -18,7 +18,8 @@ const PAGES: usize = 1000;
 const KILLS: usize = 10;
 
 fn is_full_page(request: &Request) -> bool {
-    request.param("page").is_some()
+    matches!(request.path.as_str(), "/customers" | "/subscriptions")
+        && request.param("page").is_some()
         && !request.is_lookup()
         && request.param("updated_after").is_none()
 }
