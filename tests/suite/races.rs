@@ -236,30 +236,8 @@ async fn a_customer_made_in_the_wrong_account_does_not_vouch_for_it() {
     assert!(!shop.video.holds(ANN, 1), "our own grant was taken for a gift");
 }
 
-#[tokio::test]
-async fn a_record_that_vanishes_with_the_account_leaves_a_grants_outcome_unknown() {
-    let shop = Shop::new(GOLD_TO_VIDEO).await;
-    shop.set("video", "timeout = \"2s\"");
-    shop.billing.seed(0..4, Some("gold"));
-    shop.video.add_customer(ANN, "Ann");
-    shop.sync().await.exits(0);
-    let (_, subscription) = shop.subscriber(ANN);
-    let video = shop.video.clone();
-    let turn_wrong = Fault::run(move |_| video.set_wrong_account(true));
-    shop.video.inject(Rule::writes(Fault::StoreThenDrop).once());
-    shop.video.inject(Rule::get("/customers/", turn_wrong).once());
-    shop.sync().await;
-    shop.billing.cancel(subscription);
-    shop.sync().await;
-    shop.video.set_wrong_account(false);
-    assert!(shop.video.holds(ANN, 1));
-
-    shop.sync().await;
-    assert!(!shop.video.holds(ANN, 1), "our own grant was taken for a gift");
-}
-
-#[tokio::test]
-async fn an_account_that_turns_right_does_not_vouch_for_a_read_made_before() {
+/// Ann has cancelled, and the key has opened another account since our grant to her went unanswered.
+async fn unclear_grant_at_a_wrong_account() -> (Shop, u64) {
     let shop = Shop::new(GOLD_TO_VIDEO).await;
     shop.set("video", "timeout = \"2s\"");
     shop.billing.seed(0..4, Some("gold"));
@@ -273,7 +251,22 @@ async fn an_account_that_turns_right_does_not_vouch_for_a_read_made_before() {
     shop.sync().await;
     shop.billing.cancel(subscription);
     shop.sync().await;
+    (shop, ann)
+}
 
+#[tokio::test]
+async fn a_record_that_vanishes_with_the_account_leaves_a_grants_outcome_unknown() {
+    let (shop, _) = unclear_grant_at_a_wrong_account().await;
+    shop.video.set_wrong_account(false);
+    assert!(shop.video.holds(ANN, 1));
+
+    shop.sync().await;
+    assert!(!shop.video.holds(ANN, 1), "our own grant was taken for a gift");
+}
+
+#[tokio::test]
+async fn an_account_that_turns_right_does_not_vouch_for_a_read_made_before() {
+    let (shop, ann) = unclear_grant_at_a_wrong_account().await;
     // The key is put right just as someone other than Ann is read.
     let (video, hers) = (shop.video.clone(), format!("/customers/{ann}"));
     let turn_right = Fault::run(move |_| video.set_wrong_account(false));
