@@ -5,7 +5,7 @@ use std::time::Duration;
 use custsync::sandbox::{Fault, Request, Rule, seeded_email};
 use nix::sys::signal::Signal;
 
-use super::{ANN, count, deliver, idle, more_polls, polls};
+use super::{ANN, deliver, idle, more_polls, polls};
 use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
 
 fn is_full_page(request: &Request) -> bool {
@@ -53,7 +53,7 @@ async fn a_listing_resumes_after_a_kill_and_a_reload_and_still_finds_what_is_gon
     shop.set("billing", "timeout = \"1h\"");
     let daemon = shop.daemon().await;
     eventually("nine pages are stored", async || {
-        count(&shop, "listings WHERE pages >= 8").await == 1
+        shop.count("listings WHERE pages >= 8").await == 1
     })
     .await;
     eventually("page 10 hangs", async || shop.billing.faults_fired() == 1).await;
@@ -140,7 +140,7 @@ async fn the_pages_after_a_bad_one_are_read_and_only_that_one_is_tried_again() {
     eventually("it finishes", async || polls(&daemon, "video").contains(&true)).await;
     assert_eq!(daemon.logged("poll failed")[0]["rows"], 10);
     assert_eq!(
-        (shop.video.requests_where(is_listed).len(), count(&shop, "records").await),
+        (shop.video.requests_where(is_listed).len(), shop.count("records").await),
         (6 + 3, 12)
     );
 }
@@ -153,7 +153,7 @@ async fn webhooks_polls_and_grace_go_on_while_a_listings_own_revokes_wait_for_th
     cancel_quietly(&shop, 0..20);
     shop.billing.inject(on_page("/subscriptions", "3", Fault::Hang).containing("canceled").once());
     let daemon = shop.daemon().await;
-    eventually("four revokes wait", async || count(&shop, "changes").await == 4).await;
+    eventually("four revokes wait", async || shop.count("changes").await == 4).await;
 
     // The listing has met the first of these already.
     let subscriptions = shop.billing.subscriptions();
@@ -172,7 +172,7 @@ async fn webhooks_polls_and_grace_go_on_while_a_listings_own_revokes_wait_for_th
 
     let _daemon = shop.daemon().await;
     eventually("the rest are held", async || {
-        count(&shop, "changes WHERE state = 'held'").await == 19
+        shop.count("changes WHERE state = 'held'").await == 19
     })
     .await;
     assert_eq!(shop.video.holder_count(1), 29);

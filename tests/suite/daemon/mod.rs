@@ -12,7 +12,6 @@ mod webhooks;
 use std::time::Duration;
 
 use custsync::sandbox::Webhook;
-use sqlx::AssertSqlSafe;
 
 use crate::harness::{Daemon, Shop, eventually};
 
@@ -52,17 +51,12 @@ async fn deliver(daemon: &Daemon, provider: &str, webhook: &Webhook) -> u16 {
     webhook.send(&format!("{}/webhooks/{provider}", daemon.url)).await.unwrap()
 }
 
-async fn count(shop: &Shop, rows: &str) -> i64 {
-    let sql = AssertSqlSafe(format!("SELECT count(*) FROM {rows}"));
-    sqlx::query_scalar(sql).fetch_one(&mut shop.connect().await).await.unwrap()
-}
-
 /// Waits until nothing is left to read, plan or send.
 async fn idle(shop: &Shop) {
     let work = "(SELECT FROM cues UNION ALL SELECT FROM dirty UNION ALL SELECT FROM changes) work";
     eventually("the queues are empty", async || {
         tokio::time::sleep(Duration::from_millis(30)).await;
-        count(shop, work).await == 0
+        shop.count(work).await == 0
     })
     .await;
 }

@@ -1,7 +1,7 @@
 use chrono::{TimeDelta, Utc};
 use custsync::sandbox::{Fault, Rule};
 
-use super::{ANN, BOB, NO_POLLS, count, creates, first_polls, idle, more_polls, polls};
+use super::{ANN, BOB, NO_POLLS, creates, first_polls, idle, more_polls, polls};
 use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
 
 const TWO_SOURCES: &str = r#"
@@ -83,7 +83,7 @@ async fn a_restart_keeps_the_cursors_and_the_backlog() {
     first_polls(&daemon, &["billing", "stripe"]).await;
     eventually("the backlog drains", async || creates(&shop) >= 1).await;
     daemon.stop().await;
-    assert!(count(&shop, "changes").await > 0);
+    assert!(shop.count("changes").await > 0);
 
     shop.set("video", "rate = 1000");
     let daemon = shop.daemon().await;
@@ -152,6 +152,6 @@ async fn history_is_pruned_after_the_configured_time() {
     sqlx::query(age).execute(&mut shop.connect().await).await.unwrap();
 
     let _daemon = shop.daemon().await;
-    eventually("the pruning", async || count(&shop, "history").await < 2).await;
-    assert_eq!(count(&shop, "history WHERE at > now() - interval '2 days'").await, 1);
+    eventually("the pruning", async || shop.count("history").await < 2).await;
+    assert_eq!(shop.count("history WHERE at > now() - interval '2 days'").await, 1);
 }

@@ -1,7 +1,7 @@
 use custsync::sandbox::Request;
 use nix::sys::signal::Signal;
 
-use super::{ANN, BOB, NO_POLLS, count, creates, deliver, first_polls, metric, metric_becomes};
+use super::{ANN, BOB, NO_POLLS, creates, deliver, first_polls, metric, metric_becomes};
 use crate::harness::{Daemon, GOLD_TO_VIDEO, Shop, TestDatabase, eventually};
 
 /// Two budgets would send 38 a second. The slack is for a sandbox that a busy machine pauses.
@@ -33,7 +33,7 @@ async fn two_replicas_cause_no_429_and_no_duplicate_while_one_is_killed() {
     shop.set("billing", NO_POLLS);
     let (writer, reader) = two_replicas(&shop).await;
     eventually("the first polls", async || {
-        count(&shop, "providers WHERE polled_at IS NULL").await == 0
+        shop.count("providers WHERE polled_at IS NULL").await == 0
     })
     .await;
 
@@ -112,7 +112,7 @@ async fn an_old_config_stands_by_for_a_newer_one_until_it_is_rolled_back() {
     new.process.signal(Signal::SIGSTOP);
     shop.database.restart().await;
     let seated = "pg_locks WHERE locktype = 'advisory' AND mode = 'ShareLock'";
-    eventually("the old replica reconnects", async || count(&shop, seated).await > 0).await;
+    eventually("the old replica reconnects", async || shop.count(seated).await > 0).await;
     new.process.signal(Signal::SIGCONT);
     shop.subscriber(BOB);
     eventually("a grant", async || shop.video.holds(BOB, 1)).await;

@@ -3,7 +3,7 @@
 use chrono::{TimeDelta, Utc};
 use custsync::sandbox::{Request, seeded_email};
 
-use super::{ANN, count, idle, more_polls};
+use super::{ANN, idle, more_polls};
 use crate::harness::{GOLD_TO_VIDEO, Shop, eventually};
 
 fn listed_pages(shop: &Shop) -> Vec<Request> {
@@ -69,7 +69,7 @@ async fn devmate_shows_a_newcomer_with_no_listing_and_a_mass_expiry_to_the_guard
     // The two pages that a poll reads hold no more than the guard lets through.
     (0..21).for_each(|n| shop.licences.expire(shop.licences.licences(&seeded_email(n))[0].id));
     let _daemon = shop.daemon().await;
-    eventually("all are held", async || count(&shop, "changes WHERE state = 'held'").await == 21)
+    eventually("all are held", async || shop.count("changes WHERE state = 'held'").await == 21)
         .await;
     assert_eq!(shop.video.holder_count(1), 21);
 }

@@ -4,7 +4,7 @@ use custsync::sandbox::{Fault, Rule};
 use nix::sys::signal::Signal;
 use tokio::net::UnixDatagram;
 
-use super::{ANN, BOB, count, creates, metric_becomes};
+use super::{ANN, BOB, creates, metric_becomes};
 use crate::harness::{Daemon, GOLD_TO_VIDEO, Shop, eventually, reachable_folder};
 
 #[tokio::test]
@@ -16,8 +16,8 @@ async fn sigterm_finishes_the_write_in_flight() {
     eventually("the create leaves", async || creates(&shop) == 1).await;
     daemon.stop().await;
     assert!(shop.video.holds(ANN, 1));
-    assert_eq!(count(&shop, "history WHERE outcome = 'done'").await, 1);
-    assert_eq!(count(&shop, "changes").await, 0);
+    assert_eq!(shop.count("history WHERE outcome = 'done'").await, 1);
+    assert_eq!(shop.count("changes").await, 0);
 }
 
 #[tokio::test]

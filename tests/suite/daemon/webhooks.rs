@@ -5,7 +5,7 @@ use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-use super::{ANN, BOB, NO_POLLS, count, creates, deliver, first_polls, idle, metric};
+use super::{ANN, BOB, NO_POLLS, creates, deliver, first_polls, idle, metric};
 use crate::harness::{Daemon, GOLD_TO_VIDEO, Shop, eventually};
 
 const EVERY_VENDOR: &str = r#"
@@ -130,10 +130,10 @@ async fn forged_oversized_and_unused_deliveries_store_nothing() {
     ] {
         assert_eq!(raw_post(&daemon, &rest).await, "HTTP/1.1 413 Payload Too Large");
     }
-    assert_eq!((count(&shop, "cues").await, count(&shop, "tracked").await), (0, 0));
+    assert_eq!((shop.count("cues").await, shop.count("tracked").await), (0, 0));
 
     assert_eq!(deliver(&daemon, "billing", &invoiced).await, 200);
-    assert_eq!(count(&shop, "cues").await, 1);
+    assert_eq!(shop.count("cues").await, 1);
     for (outcome, times) in [("rejected", 4.0), ("ignored", 3.0), ("accepted", 1.0)] {
         let series = format!("webhooks_total{{provider=\"billing\",outcome=\"{outcome}\"}}");
         assert_eq!(metric(&daemon, &series).await, Some(times), "{outcome}");
@@ -148,7 +148,7 @@ async fn duplicates_collapse_into_one_refresh_that_outlives_the_process() {
     for _ in 0..10 {
         assert_eq!(deliver(&daemon, "billing", &webhook).await, 200);
     }
-    assert_eq!(count(&shop, "cues").await, 1);
+    assert_eq!(shop.count("cues").await, 1);
     daemon.stop().await;
 
     shop.billing.clear_faults();

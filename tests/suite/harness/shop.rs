@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use custsync::sandbox::{BePaid, DevMate, Invoiced, Stripe, Vhx};
 use serde_json::Value;
-use sqlx::{Connection, PgConnection};
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tempfile::TempDir;
 use tokio::process::Command;
 
@@ -156,6 +156,12 @@ impl Shop {
 
     pub async fn connect(&self) -> PgConnection {
         PgConnection::connect_with(&self.database.options()).await.unwrap()
+    }
+
+    /// `rows` is a table, with any `WHERE`.
+    pub async fn count(&self, rows: &str) -> i64 {
+        let sql = AssertSqlSafe(format!("SELECT count(*) FROM {rows}"));
+        sqlx::query_scalar(sql).fetch_one(&mut self.connect().await).await.unwrap()
     }
 }
 

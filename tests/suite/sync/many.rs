@@ -5,10 +5,6 @@ use custsync::sandbox::{Fault, Rule, seeded_email};
 use super::{ANN, BOB, cancel, served};
 use crate::harness::{GOLD_TO_VIDEO, Shop};
 
-async fn count(shop: &Shop, sql: &'static str) -> i64 {
-    sqlx::query_scalar(sql).fetch_one(&mut shop.connect().await).await.unwrap()
-}
-
 #[tokio::test]
 async fn a_stored_row_after_many_new_ones_is_updated_and_not_stored_twice() {
     for (someone_is_erased, ids_are_emails) in [(false, false), (true, false), (false, true)] {
@@ -50,9 +46,9 @@ async fn a_stored_row_after_many_new_ones_is_updated_and_not_stored_twice() {
         assert!(shop.video.holds(ann, 1) && shop.video.customer_count() == 1);
         let customers = 2402 - i64::from(someone_is_erased);
         assert_eq!(shop.status().await["customers"], customers);
-        assert_eq!(count(&shop, "SELECT count(*) FROM customers").await, customers);
+        assert_eq!(shop.count("customers").await, customers);
         // A batch that was refused has used up its customers' numbers.
-        let was_refused = count(&shop, "SELECT max(id) FROM customers").await > 2402;
+        let was_refused = shop.count("customers WHERE id > 2402").await > 0;
         assert_eq!(was_refused, !someone_is_erased && !ids_are_emails);
     }
 }
@@ -70,8 +66,8 @@ async fn in_a_backlog_people_who_come_to_share_an_email_or_stop_sharing_one_are_
     let others = shop.billing.seed(0..900, Some("gold"));
     shop.video.seed(0..900, Some(1));
     shop.sync().await.exits(0);
-    let adopted = "SELECT count(*) FROM holdings WHERE ledger ->> 'origin' = 'adopted'";
-    assert_eq!(count(&shop, adopted).await, 900);
+    let adopted = "holdings WHERE ledger ->> 'origin' = 'adopted'";
+    assert_eq!(shop.count(adopted).await, 900);
 
     others.iter().for_each(|id| shop.billing.set_name(*id, "Renamed"));
     shop.billing.set_email(bob, BOB);
