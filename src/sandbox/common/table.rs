@@ -45,23 +45,24 @@ pub enum Source {
 #[derive(Clone, Copy)]
 struct Numbering {
     after_id: u64,
-    is_scattered: bool,
+    /// Multiplying by an odd number permutes the 32-bit numbers, and its inverse undoes that.
+    factor: u32,
+    inverse: u32,
 }
 
 impl Numbering {
-    /// Multiplying by an odd number permutes the 32-bit numbers, and its inverse undoes that.
-    const SCATTER: u32 = 0x9E37_79B1;
-    const GATHER: u32 = 0x0E8B_2F51;
+    fn new(after_id: u64, factor: u32) -> Self {
+        // Every odd number to the power of 2^32 is 1.
+        Self { after_id, factor, inverse: factor.wrapping_pow(u32::MAX) }
+    }
 
     fn id(self, slot: usize) -> u64 {
-        let factor = if self.is_scattered { Self::SCATTER } else { 1 };
-        self.after_id + 1 + u64::from((slot as u32).wrapping_mul(factor))
+        self.after_id + 1 + u64::from((slot as u32).wrapping_mul(self.factor))
     }
 
     fn slot(self, id: u64) -> Option<usize> {
-        let factor = if self.is_scattered { Self::GATHER } else { 1 };
         let offset = u32::try_from(id.checked_sub(self.after_id + 1)?).ok()?;
-        Some(offset.wrapping_mul(factor) as usize)
+        Some(offset.wrapping_mul(self.inverse) as usize)
     }
 
     fn add(self, ids: &mut Ids, id: u64) {
@@ -97,7 +98,7 @@ pub struct Table<R> {
 impl<R: Row> Table<R> {
     pub fn new(after_id: u64) -> Self {
         Self {
-            numbering: Numbering { after_id, is_scattered: false },
+            numbering: Numbering::new(after_id, 1),
             slots: Vec::new(),
             all: Ids::default(),
             indexes: HashMap::new(),
@@ -106,10 +107,11 @@ impl<R: Row> Table<R> {
         }
     }
 
-    /// Hands out ids in no order from now on. The table must be empty.
-    pub fn scatter_ids(&mut self) {
+    /// Hands out ids in no order from now on, and in another for each `seed`. The table must be empty.
+    pub fn scatter_ids(&mut self, seed: u32) {
         assert!(self.slots.is_empty(), "rows already have their ids");
-        self.numbering.is_scattered = true;
+        self.numbering =
+            Numbering::new(self.numbering.after_id, 0x9E37_79B1_u32.wrapping_pow(seed));
     }
 
     pub fn count(&self) -> usize {

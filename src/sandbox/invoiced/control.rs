@@ -24,8 +24,8 @@ impl Invoiced {
     /// Fills an empty account with [`Person::random`] customers, whose ids come in no order.
     pub fn seed_at_random(&self, count: usize, plan: Option<&str>) {
         self.with(|account| {
-            account.customers.scatter_ids();
-            account.subscriptions.scatter_ids();
+            account.customers.scatter_ids(1);
+            account.subscriptions.scatter_ids(2);
         });
         self.seed_people(0..count, plan, Person::random);
     }

@@ -27,7 +27,7 @@ impl Vhx {
 
     /// Fills an empty account with [`Person::random`] customers, whose ids come in no order.
     pub fn seed_at_random(&self, count: usize, product: Option<u64>) {
-        self.with(|account| account.customers.scatter_ids());
+        self.with(|account| account.customers.scatter_ids(3));
         self.seed_people(0..count, product, Person::random);
     }
 
