@@ -214,7 +214,7 @@ enum Goal<'a> {
 
 async fn wait_for(engine: &Engine, goal: Goal<'_>) -> Result<()> {
     let mut answered = Instant::now();
-    let mut pause = CHECK_EVERY / 4;
+    let (mut pause, mut last_took) = (CHECK_EVERY / 4, Duration::ZERO);
     let mut wakeups = engine.store.subscribe();
     loop {
         let started = Instant::now();
@@ -230,9 +230,12 @@ async fn wait_for(engine: &Engine, goal: Goal<'_>) -> Result<()> {
                 if answered.elapsed() < DATABASE_PATIENCE && !engine.store.is_dry_run() => {}
             Err(error) => return Err(error),
         }
-        // Checking takes a twentieth of the time at most, however much is stuck in the queue.
+        // Checking takes about a twentieth of the time, however much is stuck in the queue. One slow
+        // check, such as the first on a connection, says nothing about that.
+        let took = started.elapsed();
+        let usual = took.min(std::mem::replace(&mut last_took, took));
         pause = (pause * 2).min(CHECK_EVERY);
-        let wait = pause.max(started.elapsed() * 20).min(Duration::from_millis(500));
+        let wait = pause.max(usual * 20).min(Duration::from_millis(500));
         tokio::select! {
             () = tokio::time::sleep(wait) => {}
             // The end of a poll is notified, and checking for it costs little.
