@@ -12,7 +12,7 @@ use crate::reconcile::products::explain::Finding;
 use crate::reconcile::{Place, Ruling};
 use crate::store::findings;
 use crate::store::ops::search;
-use crate::store::snapshots::{self, Remembered};
+use crate::store::{Remembered, snapshots};
 
 const PAGE: i64 = 1000;
 

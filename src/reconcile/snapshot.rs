@@ -4,7 +4,8 @@ use super::memory::Echo;
 use super::{Basis, Digest, FieldMemory, Provenance, Wanted};
 use crate::model::{
     ChangeId, ChangeState, CustomerId, EmailKey, Field, GuardClass, HoldingId, HoldingState,
-    ItemId, Override, Payment, Presence, Profile, ProviderId, RecordId, Time, Value, Write,
+    ItemId, Override, Payment, Presence, Profile, ProviderId, RecordData, RecordId, Time, Value,
+    Write,
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -102,6 +103,23 @@ pub struct Record {
 }
 
 impl Record {
+    /// As it is stored when it is first read.
+    pub fn new(provider: ProviderId, data: &RecordData, read_at: Time) -> Self {
+        Self {
+            provider,
+            id: data.id.clone(),
+            profile: data.profile.clone(),
+            presence: Presence::Live,
+            email_since: read_at,
+            former_email: None,
+            pinned: false,
+            chosen: false,
+            read_at,
+            memory: FieldMemory::default(),
+            holdings: Vec::new(),
+        }
+    }
+
     pub fn is_live(&self) -> bool {
         self.presence == Presence::Live
     }

@@ -1,5 +1,8 @@
 //! The queue of customers to plan again.
 
+use fixedbitset::FixedBitSet;
+use futures_util::TryStreamExt;
+
 use super::{Conn, Result, Tx};
 use crate::model::CustomerId;
 
@@ -49,6 +52,33 @@ pub async fn push_everyone(tx: &mut Tx, after_edit: bool) -> Result<()> {
     .execute(&mut **tx)
     .await
     .map(drop)
+}
+
+/// Leaves each customer in the backlog once, in the order of their ids.
+///
+/// It would lose the `after_edit` of a config edit. It uses a bit for each id, which is too much for
+/// a dry run, whose new ids start at a billion.
+pub async fn drop_repeats(tx: &mut Tx) -> Result<()> {
+    let mut queued = FixedBitSet::new();
+    let take = sqlx::query_scalar("DELETE FROM dirty WHERE NOT fresh RETURNING customers");
+    let mut rows = take.fetch(&mut **tx);
+    while let Some::<Vec<i64>>(customers) = rows.try_next().await? {
+        queued.extend(customers.into_iter().map(|id| id as usize));
+    }
+    drop(rows);
+    tx.notify();
+    let mut queued = queued.ones().peekable();
+    while queued.peek().is_some() {
+        let put = sqlx::query("INSERT INTO dirty VALUES (nextval('dirty_ids'), false, false, $1)");
+        let batch = Vec::from_iter(queued.by_ref().take(BATCH).map(|id| id as i64));
+        put.bind(batch).execute(&mut **tx).await?;
+    }
+    Ok(())
+}
+
+/// Sets `has_planned`, since the queue no longer holds everyone who may need a plan.
+pub async fn note_first_plan(conn: &mut Conn) -> Result<()> {
+    sqlx::query("UPDATE installation SET has_planned = true").execute(conn).await.map(drop)
 }
 
 /// Takes the next batch: every fresh row up to a limit, or else the oldest three of the

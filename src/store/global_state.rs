@@ -14,6 +14,10 @@ pub struct Overview {
     pub config: Option<i64>,
     pub epochs: Vec<(ProviderId, i64)>,
     pub anyone_erased: bool,
+    /// Until a plan has been saved, the queue holds everyone who needs one.
+    pub has_planned: bool,
+    /// The providers that have ever had a holding. Empty in a dry run, which keeps no counters.
+    pub with_holdings: Vec<ProviderId>,
 }
 
 #[derive(sqlx::FromRow)]
@@ -28,6 +32,8 @@ struct Row {
     former_mappings: Option<Json<Vec<Mapping>>>,
     searched: Json<BTreeSet<(CustomerId, ProviderId)>>,
     anyone_erased: bool,
+    has_planned: bool,
+    with_holdings: Vec<ProviderId>,
 }
 
 pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
@@ -44,7 +50,9 @@ pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
                  ORDER BY generation DESC OFFSET 1 LIMIT 1) AS former_mappings,
                 (SELECT coalesce(json_agg(json_build_array(customer_id, provider_id)), '[]') FROM searches
                  WHERE expires_at > $1) AS searched,
-                EXISTS (SELECT FROM erased) AS anyone_erased",
+                EXISTS (SELECT FROM erased) AS anyone_erased,
+                (SELECT has_planned FROM installation) AS has_planned,
+                ARRAY(SELECT provider_id FROM tallies WHERE what = 'holdings') AS with_holdings",
     )
     .bind(now)
     .fetch_one(conn)
@@ -62,5 +70,6 @@ pub async fn overview(conn: &mut Conn, now: Time) -> Result<Overview> {
         rereading: row.rereading,
         freshness: row.freshness.0,
     };
-    Ok(Overview { global, config: row.config, epochs, anyone_erased: row.anyone_erased })
+    let Row { config, anyone_erased, has_planned, with_holdings, .. } = row;
+    Ok(Overview { global, config, epochs, anyone_erased, has_planned, with_holdings })
 }

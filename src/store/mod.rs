@@ -28,6 +28,7 @@ pub mod private;
 pub mod providers;
 pub mod records;
 pub mod refreshes;
+mod remembered;
 pub mod rereading;
 pub mod restored;
 mod runs;
@@ -42,6 +43,7 @@ pub mod unknown_items;
 
 pub use connection::{Pooled, Store, Tx};
 pub use lock_session::{Daemons, LockSession, daemons, running};
+pub use remembered::Remembered;
 pub use schema::SchemaError;
 pub use search_index::Indexed;
 pub use seen_rows::SeenRows;

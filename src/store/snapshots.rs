@@ -1,4 +1,4 @@
-//! Loads whole customers for the planner, and stores what it remembers.
+//! Loads whole customers for the planner.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,9 +8,10 @@ use sqlx::postgres::PgRow;
 use sqlx::types::Json;
 
 use super::conflicts::{self, StoredConflict};
+use super::customers::CustomerRow;
 use super::runs::{Runs, in_runs};
 use super::{Conn, Result, changes, column, findings, overrides};
-use crate::model::{CustomerId, EmailKey, FindingCounts, Profile, ProviderId, Time};
+use crate::model::{CustomerId, EmailKey, FindingCounts, Profile, Time};
 use crate::reconcile::{FieldMemory, Holding, Provenance, Record, Snapshot};
 
 pub struct Loaded {
@@ -23,6 +24,18 @@ pub struct Loaded {
 }
 
 impl Loaded {
+    /// What [`load`] gives for a customer who has just been stored with one record.
+    pub fn of_new(row: &CustomerRow, record: Record) -> Self {
+        Self {
+            snapshot: Snapshot { records: vec![record], ..Snapshot::empty(row.id) },
+            hash: row.hash,
+            wake_at: row.wake_at,
+            collisions: Vec::new(),
+            conflicts: Vec::new(),
+            findings: FindingCounts::default(),
+        }
+    }
+
     /// With nothing of the other tables yet.
     fn new(row: PgRow) -> Result<Self> {
         Ok(Self {
@@ -211,59 +224,4 @@ fn holding(row: &PgRow) -> Result<Option<Holding>> {
         payment: row.try_get_unchecked::<Option<Json<_>>, _>(16)?.unwrap_or_default().0,
         provenance: row.try_get_unchecked::<Option<Json<Provenance>>, _>(12)?.unwrap_or_default().0,
     }))
-}
-
-/// The field memories and provenances that planning changed.
-#[derive(Default)]
-pub struct Remembered {
-    memories: Vec<(ProviderId, String, Option<String>)>,
-    provenances: Vec<(ProviderId, String, Option<String>)>,
-}
-
-impl Remembered {
-    /// Runs `planning`, and notes what it changed.
-    pub fn watch<T>(
-        &mut self,
-        snapshot: &mut Snapshot,
-        planning: impl FnOnce(&mut Snapshot) -> T,
-    ) -> T {
-        let memories = column(&snapshot.records, |record| record.memory.clone());
-        let provenances: Vec<_> =
-            snapshot.holdings().map(|(_, held)| held.provenance.clone()).collect();
-        let result = planning(snapshot);
-        for (record, before) in snapshot.records.iter().zip(memories) {
-            if record.memory != before {
-                let json = (!record.memory.is_empty()).then(|| super::json(&record.memory));
-                self.memories.push((record.provider, record.id.0.clone(), json));
-            }
-        }
-        for ((record, held), before) in snapshot.holdings().zip(provenances) {
-            if held.provenance != before {
-                let json = (held.provenance != Provenance::default())
-                    .then(|| super::json(&held.provenance));
-                self.provenances.push((record.provider, held.id.0.clone(), json));
-            }
-        }
-        result
-    }
-
-    pub async fn save(self, conn: &mut Conn) -> Result<()> {
-        let memories = "UPDATE records r SET memory = t.json::jsonb
-                        FROM unnest($1::smallint[], $2::text[], $3::text[]) AS t (provider, id, json)
-                        WHERE r.remote_id = t.id AND r.provider_id = t.provider";
-        let provenances = "UPDATE holdings h SET ledger = t.json::jsonb
-                       FROM unnest($1::smallint[], $2::text[], $3::text[]) AS t (provider, id, json)
-                       WHERE h.remote_id = t.id AND h.provider_id = t.provider";
-        for (sql, rows) in [(memories, self.memories), (provenances, self.provenances)] {
-            if !rows.is_empty() {
-                sqlx::query(sql)
-                    .bind(column(&rows, |row| row.0))
-                    .bind(column(&rows, |row| row.1.as_str()))
-                    .bind(column(&rows, |row| row.2.as_deref()))
-                    .execute(&mut *conn)
-                    .await?;
-            }
-        }
-        Ok(())
-    }
 }

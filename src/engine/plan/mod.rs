@@ -1,6 +1,7 @@
 //! Plans the customers that changed, and then lets the guard judge the result.
 
 mod backlog;
+mod in_hand;
 mod notice;
 mod parting;
 mod results;
@@ -13,6 +14,7 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 use tracing::warn;
 
+pub(super) use self::in_hand::{InHandPlanner, NewCustomer};
 pub use self::transaction::WriteTransaction;
 use super::{Engine, Error, IDLE, MOST_FRESH, Result};
 use crate::model::{GuardClass, Time};

@@ -10,8 +10,8 @@ use crate::model::CustomerId;
 use crate::reconcile::{Context, Record, people};
 use crate::store::customers::{self, CustomerRow};
 use crate::store::ops::links;
-use crate::store::records;
-use crate::store::snapshots::{self, Loaded, Remembered};
+use crate::store::snapshots::{self, Loaded};
+use crate::store::{Remembered, records};
 
 impl WriteTransaction<'_> {
     /// Moves the records, which must not be empty, to a new customer.

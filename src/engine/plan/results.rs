@@ -8,8 +8,8 @@ use crate::model::{ChangeId, Conflict, CustomerId, FindingCounts};
 use crate::reconcile::{self, Context, Plan, Unseen, audit, queue};
 use crate::store::changes::Edits;
 use crate::store::customers::{self, CustomerRow};
-use crate::store::snapshots::{Loaded, Remembered};
-use crate::store::{conflicts, findings};
+use crate::store::snapshots::Loaded;
+use crate::store::{Remembered, conflicts, dirty, findings};
 
 #[derive(Default)]
 pub(super) struct Results {
@@ -92,7 +92,31 @@ impl Results {
         }
     }
 
+    /// Whether saving them would change nothing.
+    pub fn is_empty(&self) -> bool {
+        // A notice or an unseen change comes only with one of the others.
+        let Self {
+            remembered,
+            customers,
+            edits,
+            findings,
+            new_conflicts,
+            resolved_conflicts,
+            unseen: _,
+            notices: _,
+        } = self;
+        remembered.is_empty()
+            && customers.is_empty()
+            && edits.is_empty()
+            && findings.is_empty()
+            && new_conflicts.is_empty()
+            && resolved_conflicts.is_empty()
+    }
+
     pub async fn save(self, writer: &mut WriteTransaction<'_>) -> Result<()> {
+        if !std::mem::replace(&mut writer.overview.has_planned, true) {
+            dirty::note_first_plan(&mut writer.tx).await?;
+        }
         writer.unseen += self.unseen;
         writer.notices.extend(self.notices);
         let (now, tx) = (writer.global().now, &mut writer.tx);

@@ -57,7 +57,9 @@ impl WriteTransaction<'_> {
         ids: &[CustomerId],
         fresh: impl Fn(CustomerId) -> bool,
     ) -> Result<()> {
-        if !self.is_current() {
+        if ids.is_empty() {
+            return Ok(());
+        } else if !self.is_current() {
             return Ok(dirty::push(&mut self.tx, ids, true).await?);
         }
         let loaded = self.load_parted(ids).await?;

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use futures_util::{StreamExt, stream};
 
 use super::Polled;
-use super::intake::{Intake, Kinds};
+use super::intake::{Intake, Kinds, Stored};
 use super::round::Round;
 use crate::engine::context::ProviderContext;
 use crate::model::{ItemSet, RecordId, Time};
@@ -164,10 +164,12 @@ impl MissedRecords {
         self.absences.not_found += gone.len() as u64;
         if !gone.is_empty() {
             let mut writer = engine.begin_write().await?;
-            let changed =
+            let mut changed =
                 records::mark_absent(&mut writer.tx, account.id, &gone, self.absences.presence())
                     .await?;
-            round.queue(&mut writer, &changed, Kinds::BOTH, 0).await?;
+            changed.sort_unstable();
+            changed.dedup();
+            round.queue(&mut writer, &Stored { changed, ..Stored::default() }, Kinds::BOTH).await?;
             writer.commit().await?;
         }
         Ok(asked < all.cast_unsigned())

@@ -186,6 +186,7 @@ impl<'w> Listing<'w> {
         let _polling = if settles { Some(context.polling.lock().await) } else { None };
         let mut writer = context.engine.begin_write().await?;
         writer.require_current()?;
+        let has_planned = writer.overview.has_planned;
         let (now, tx) = (writer.global().now, &mut writer.tx);
         unsettled::settle(tx, key, now).await?;
         if !matches!(key.part, Some(Part::Holders(_))) {
@@ -202,7 +203,7 @@ impl<'w> Listing<'w> {
         }
         let mut newly_unknown = Vec::new();
         if key.part.is_none() {
-            self.finish_full(tx).await?;
+            self.finish_full(tx, has_planned).await?;
             if absences_checked {
                 listings::accept_newcomers(tx, key).await?;
                 rereading::mark_listed(tx, provider).await?;
@@ -214,8 +215,8 @@ impl<'w> Listing<'w> {
         Ok(())
     }
 
-    async fn finish_full(&self, tx: &mut Tx) -> Result<()> {
-        let (account, from) = (&self.round.context.account, self.round.from);
+    async fn finish_full(&self, tx: &mut Tx, has_planned: bool) -> Result<()> {
+        let (ProviderContext { engine, account, .. }, from) = (self.round.context, self.round.from);
         providers::finish_listing(tx, account.id, from, &account.scope).await?;
         // It has read all that earlier listings of single parts were to.
         for other in listings::all(tx, account.id).await? {
@@ -227,7 +228,13 @@ impl<'w> Listing<'w> {
         if !self.state.schedule.covered {
             // Until now nothing could be planned for this provider, or for its newly mapped items.
             let after_edit = configs::was_edited(tx).await?;
-            dirty::push_everyone(tx, after_edit).await?;
+            let can_drop_repeats = !after_edit && !engine.store.is_dry_run();
+            if has_planned || !can_drop_repeats {
+                dirty::push_everyone(tx, after_edit).await?;
+            } else {
+                // No plan has been saved yet, so all who need one are still in the queue.
+                dirty::drop_repeats(tx).await?;
+            }
         }
         Ok(())
     }

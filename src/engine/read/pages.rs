@@ -127,7 +127,9 @@ async fn store_all(
             batch.add(next);
         }
         due = Instant::now() + BATCH_EVERY;
-        let mut stored = pin!(storing.store(std::mem::take(&mut batch)));
+        let next =
+            Batch { intake: Intake::with_capacity(batch.intake.counts()), ..Batch::default() };
+        let mut stored = pin!(storing.store(std::mem::replace(&mut batch, next)));
         loop {
             tokio::select! {
                 biased;

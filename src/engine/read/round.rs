@@ -11,7 +11,7 @@ use super::{Failure, Polled};
 use crate::engine::context::ProviderContext;
 use crate::engine::meters::PollOutcome;
 use crate::engine::{MOST_FRESH, Result, WriteTransaction};
-use crate::model::{CustomerId, GuardClass, Time, text};
+use crate::model::{GuardClass, Time, text};
 use crate::provider::{Error, Urgency};
 use crate::store::dirty;
 use crate::store::providers::listings::{self, Key, unsettled};
@@ -157,7 +157,7 @@ impl<'w> Round<'w> {
             Err(error) if error.is_duplicate() => self.store_differing(intake, Kinds::NONE).await?,
             stored => stored?,
         };
-        self.queue(&mut writer, &stored.changed, listed.kinds(), stored.new.records).await?;
+        self.queue(&mut writer, &stored, listed.kinds()).await?;
         self.outlook = Outlook::after(listed, intake.len(), stored.new);
         Ok(Some(writer))
     }
@@ -196,7 +196,7 @@ impl<'w> Round<'w> {
         }
         let mut writer = self.context.engine.begin_write().await?;
         let stored = writer.store(self.context.account.id, intake).await?;
-        self.queue(&mut writer, &stored.changed, kinds, stored.new.records).await?;
+        self.queue(&mut writer, &stored, kinds).await?;
         writer.commit().await
     }
 
@@ -204,18 +204,18 @@ impl<'w> Round<'w> {
     pub async fn queue(
         &mut self,
         writer: &mut WriteTransaction<'_>,
-        changed: &[CustomerId],
+        stored: &Stored,
         kinds: Kinds,
-        newcomers: usize,
     ) -> Result<()> {
+        let changed = &stored.changed;
         if changed.is_empty() {
             return Ok(());
         }
         self.changed += changed.len();
-        let newcomers = newcomers as i64;
+        let newcomers = stored.new.records as i64;
         let (provider, now) = (self.context.account.id, writer.global().now);
         let tx = &mut writer.tx;
-        dirty::push(tx, changed, !self.is_first && self.changed <= MOST_FRESH).await?;
+        dirty::push(tx, &stored.to_plan(), !self.is_first && self.changed <= MOST_FRESH).await?;
         match &self.listing {
             None => providers::mark_unsettled(tx, provider, now, newcomers).await?,
             // Nothing else can go ahead during the first listing, so one mark serves for all.

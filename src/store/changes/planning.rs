@@ -98,6 +98,11 @@ impl Edits {
         self.promoted.push(customer);
     }
 
+    pub fn is_empty(&self) -> bool {
+        let Self { added, amended, closed, promoted } = self;
+        added.is_empty() && amended.is_empty() && closed.is_empty() && promoted.is_empty()
+    }
+
     pub async fn save(self, tx: &mut Tx, now: Time) -> Result<()> {
         if !self.closed.is_empty() {
             close(tx, &self.closed, now).await?;

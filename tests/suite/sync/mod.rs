@@ -7,6 +7,7 @@ mod config_changes;
 mod decisions;
 mod evidence;
 mod fields;
+mod first_sync;
 mod guard;
 mod linking;
 mod many;

@@ -70,6 +70,15 @@ struct SeenHolding {
 }
 
 impl Intake {
+    /// With room for that many rows, which are large to move.
+    pub fn with_capacity(counts: Counts) -> Self {
+        Self {
+            records: Map::with_capacity_and_hasher(counts.records, Default::default()),
+            holdings: Map::with_capacity_and_hasher(counts.holdings, Default::default()),
+            gone: Vec::new(),
+        }
+    }
+
     /// `at` is when the reading was asked for, or for a write's reply when it came.
     pub fn add(&mut self, reading: Reading, at: Time) {
         self.add_reply(reading, at, None);
@@ -150,11 +159,23 @@ impl Intake {
 /// What storing an intake did.
 #[derive(Debug, Default)]
 pub struct Stored {
-    /// The customers to plan again, in order and without repeats.
+    /// The customers whose rows changed, in order and without repeats.
     pub changed: Vec<CustomerId>,
+    /// Those of them who are new and have been planned with nothing to save, in order.
+    pub needing_nothing: Vec<CustomerId>,
     /// Every customer that the intake named, changed or not.
     pub named: Vec<CustomerId>,
     pub new: Counts,
+}
+
+impl Stored {
+    pub fn to_plan(&self) -> Vec<CustomerId> {
+        self.changed
+            .iter()
+            .copied()
+            .filter(|id| self.needing_nothing.binary_search(id).is_err())
+            .collect()
+    }
 }
 
 impl WriteTransaction<'_> {
@@ -178,6 +199,11 @@ impl WriteTransaction<'_> {
         self.note_markers(provider, &arrived).await?;
         records::store(self, provider, intake, known, &mut stored).await?;
         holdings::store(self, provider, intake, known, holders, &mut stored).await?;
+        // Whoever got a second record or a holding is among the changed twice.
+        stored.changed.sort_unstable();
+        let twice = stored.changed.windows(2).filter(|pair| pair[0] == pair[1]);
+        let twice = Vec::from_iter(twice.map(|pair| pair[0]));
+        stored.needing_nothing.retain(|id| twice.binary_search(id).is_err());
         stored.named.extend(&stored.changed);
         for customers in [&mut stored.changed, &mut stored.named] {
             customers.sort_unstable();

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Intake, Known, SeenRecord, Stored};
+use crate::engine::plan::{InHandPlanner, NewCustomer};
 use crate::engine::{Result, WriteTransaction};
 use crate::model::{CustomerId, EmailKey, Presence, ProviderId, Write};
 use crate::provider::{RefreshKind, RefreshRequest};
@@ -142,6 +143,7 @@ async fn link(
     arrivals: Vec<Arrival<'_>>,
     stored: &mut Stored,
 ) -> Result<()> {
+    let planner = InHandPlanner::new(writer, provider);
     let tx = &mut writer.tx;
     let with_new_email = arrivals.iter().filter(|arrival| arrival.has_new_email);
     let emails: Vec<_> =
@@ -163,11 +165,13 @@ async fn link(
     };
 
     let (mut new_customers, mut new, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+    let mut their_records = Vec::new();
     for (arrival, owner) in arrivals.into_iter().zip(owners) {
         let (seen, customer) = (arrival.seen, id_of(owner));
         if owner == Owner::New(new_customers.len()) {
             let profile = &seen.data.profile;
             new_customers.push(CustomerRow::new(customer, profile, [profile].into_iter(), None));
+            their_records.push(seen);
         }
         stored.changed.push(customer);
         stored.new.records += usize::from(arrival.is_new);
@@ -183,7 +187,14 @@ async fn link(
         if arrival.is_new { new.push(row) } else { changed.push(row) }
     }
     customers::insert(tx, &new_customers).await?;
-    records::insert(tx, provider, &new).await?;
+    let in_hand = new_customers.iter().zip(their_records);
+    let in_hand: Vec<_> = in_hand
+        .map(|(row, seen)| NewCustomer { row, record: &seen.data, read_at: seen.at })
+        .collect();
+    let (inserted, needing_nothing) =
+        tokio::join!(records::insert(tx, provider, &new), planner.needing_nothing(&in_hand));
+    inserted?;
+    stored.needing_nothing = needing_nothing;
     records::update(tx, provider, &changed).await?;
     let clashes: Vec<_> = linker.clashes.iter().map(|(a, b)| (id_of(*a), id_of(*b))).collect();
     Ok(customers::add_collisions(tx, &clashes).await?)
