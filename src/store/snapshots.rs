@@ -24,27 +24,33 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    /// What [`load`] gives for a customer who has just been stored with one record.
-    pub fn of_new(row: &CustomerRow, record: Record) -> Self {
+    /// With nothing of the other tables yet.
+    fn new(id: CustomerId, hash: i64, wake_at: Option<Time>) -> Self {
         Self {
-            snapshot: Snapshot { records: vec![record], ..Snapshot::empty(row.id) },
-            hash: row.hash,
-            wake_at: row.wake_at,
+            snapshot: Snapshot::empty(id),
+            hash,
+            wake_at,
             collisions: Vec::new(),
             conflicts: Vec::new(),
             findings: FindingCounts::default(),
         }
     }
 
-    /// With nothing of the other tables yet.
-    fn new(row: PgRow) -> Result<Self> {
+    /// What [`load`] gives for a customer who has just been stored with one record.
+    pub fn of_new(row: &CustomerRow, record: Record) -> Self {
+        let mut loaded = Self::new(row.id, row.hash, row.wake_at);
+        loaded.snapshot.records = vec![record];
+        loaded
+    }
+
+    fn decode(row: PgRow) -> Result<Self> {
         Ok(Self {
-            snapshot: Snapshot::empty(row.try_get_unchecked(0)?),
-            hash: row.try_get_unchecked(1)?,
-            wake_at: row.try_get_unchecked(2)?,
             collisions: row.try_get_unchecked::<Option<_>, _>(3)?.unwrap_or_default(),
-            conflicts: Vec::new(),
-            findings: FindingCounts::default(),
+            ..Self::new(
+                row.try_get_unchecked(0)?,
+                row.try_get_unchecked(1)?,
+                row.try_get_unchecked(2)?,
+            )
         })
     }
 }
@@ -56,7 +62,7 @@ pub async fn load(conn: &mut Conn, ids: &[CustomerId]) -> Result<BTreeMap<Custom
     while !next.is_empty() {
         let heads =
             concat!("SELECT id, hash, wake_at, rivals FROM ", in_runs!("customers", "id"), " c");
-        let heads = sqlx::query_with(heads, Runs::new(next).arguments()?).try_map(Loaded::new);
+        let heads = sqlx::query_with(heads, Runs::new(next).arguments()?).try_map(Loaded::decode);
         let heads = heads.fetch_all(&mut *conn).await?;
         let named: BTreeSet<_> = heads.iter().flat_map(|head| &head.collisions).copied().collect();
         loaded.append(&mut heads.into_iter().map(|head| (head.snapshot.customer, head)).collect());

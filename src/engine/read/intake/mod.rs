@@ -204,11 +204,10 @@ impl WriteTransaction<'_> {
         let twice = stored.changed.windows(2).filter(|pair| pair[0] == pair[1]);
         let twice = Vec::from_iter(twice.map(|pair| pair[0]));
         stored.needing_nothing.retain(|id| twice.binary_search(id).is_err());
+        stored.changed.dedup();
         stored.named.extend(&stored.changed);
-        for customers in [&mut stored.changed, &mut stored.named] {
-            customers.sort_unstable();
-            customers.dedup();
-        }
+        stored.named.sort_unstable();
+        stored.named.dedup();
         Ok(stored)
     }
 
