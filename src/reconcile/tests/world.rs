@@ -103,19 +103,13 @@ impl World {
 
     pub fn add_record(&mut self, provider: ProviderId) -> &mut Record {
         self.numbers += 1;
-        self.snapshot.records.push_mut(Record {
-            provider,
+        let data = RecordData {
             id: RecordId(self.numbers.to_string()),
             profile: Profile { email: Some("ann@example.test".into()), ..Profile::default() },
-            presence: Presence::Live,
-            email_since: self.global.now,
-            pinned: false,
-            former_email: None,
-            chosen: false,
-            read_at: self.global.now,
-            memory: FieldMemory::new(),
-            holdings: Vec::new(),
-        })
+            created_at: None,
+            marker: None,
+        };
+        self.snapshot.records.push_mut(Record::new(provider, &data, self.global.now))
     }
 
     /// The oldest record there, made if need be.
